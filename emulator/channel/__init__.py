@@ -1,0 +1,1 @@
+"""The true channels at time t: arrays, path loss, fading and files."""

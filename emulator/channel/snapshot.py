@@ -1,0 +1,88 @@
+"""All the channels of a network at one instant."""
+
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from emulator.arrays import ComplexArray, checked
+from emulator.channel import files
+from emulator.channel.layout import AXES, AXIS_NAMES, SURFACE_AXES
+from emulator.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Channels:
+    """Complex gains between B stations of M antennas, R surfaces of N elements and K users of U
+    antennas, on P subcarriers.
+
+    The channel from b to k is `direct + Σ_r reflected · diag(reflection) · incident`, with no
+    conjugates. R may be 0.
+    """
+
+    direct: ComplexArray  # [B, K, P, U, M]
+    incident: ComplexArray  # [B, R, P, N, M]
+    reflected: ComplexArray  # [R, K, P, U, N]
+
+    def __post_init__(self) -> None:
+        seen: dict[str, tuple[str, int]] = {}
+        for name, axes in AXES.items():
+            array = checked(name, getattr(self, name), complex)
+            if array.ndim != len(axes):
+                raise InputError(
+                    f"{name} has shape {array.shape}, but needs the 5 axes ({', '.join(axes)})"
+                )
+            for axis, size in zip(axes, array.shape, strict=True):
+                other, expected = seen.setdefault(axis, (name, size))
+                if size != expected:
+                    raise InputError(
+                        f"the shapes disagree on {axis} ({AXIS_NAMES[axis]}): "
+                        f"{name} has {size}, {other} has {expected}"
+                    )
+                if size == 0 and axis not in SURFACE_AXES:
+                    raise InputError(f"{name} has shape {array.shape}: no {AXIS_NAMES[axis]}")
+            object.__setattr__(self, name, array)
+
+    @property
+    def w_shape(self) -> tuple[int, int, int, int]:
+        """(B, P, K, M), the shape of a precoder."""
+        stations, users, subcarriers, _, antennas = self.direct.shape
+        return stations, subcarriers, users, antennas
+
+    @property
+    def reflection_shape(self) -> tuple[int, int]:
+        """(R, N), the shape of the surface coefficients."""
+        return self.reflected.shape[0], self.reflected.shape[4]
+
+    def effective(self, reflection: ComplexArray) -> ComplexArray:
+        """End-to-end channel [b, k, p, u, m] under surface coefficients [r, n]: H + F diag(φ) G."""
+        B, K, P, U, M = self.direct.shape
+        reflection = checked("reflection", reflection, complex, self.reflection_shape)
+        turned = self.reflected * reflection[:, None, None, None, :]
+        rows = turned.transpose(2, 1, 3, 0, 4).reshape(P, K * U, reflection.size)
+        columns = self.incident.transpose(2, 1, 3, 0, 4).reshape(P, reflection.size, B * M)
+        return self.direct + (rows @ columns).reshape(P, K, U, B, M).transpose(3, 1, 0, 2, 4)
+
+    @classmethod
+    def load(cls, path: str | PathLike[str]) -> "Channels":
+        """Read a .npz or MATLAB .mat file, in our layout or as `H_bkp`, `F_rkp` and `G_brp`."""
+        arrays = files.read_snapshot(Path(path))
+        try:
+            return cls(**arrays)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+
+    def save(
+        self, path: str | PathLike[str], *, layout: str = "emulator", mat_version: str = "5"
+    ) -> None:
+        """Write a .npz or .mat file. `layout="matlab"` gives `H_bkp`, `F_rkp` and `G_brp`;
+        `mat_version="7.3"` gives MATLAB's HDF5 format."""
+        arrays = {name: getattr(self, name) for name in AXES}
+        files.write_snapshot(Path(path), arrays, layout, mat_version)
+
+
+def without_surfaces(direct: ComplexArray) -> Channels:
+    """A network that has only the given station-to-user channels."""
+    B, K, P, U, M = direct.shape
+    return Channels(direct, np.zeros((B, 0, P, 0, M), complex), np.zeros((0, K, P, U, 0), complex))

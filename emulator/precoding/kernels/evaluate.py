@@ -1,0 +1,158 @@
+"""The hot loop: the rate at a point, and its gradient. Work is proportional to matched pairs."""
+
+import math
+
+from emulator.arrays import FloatArray
+from emulator.precoding.kernels.dense import abs2, backward, cholesky, forward, scaled
+from emulator.precoding.kernels.jit import kernel
+from emulator.precoding.kernels.lanes import conj, fma, load, spread, store, total
+from emulator.precoding.kernels.memory import Links, Point, State
+
+
+@kernel
+def combine(links: Links, phi: FloatArray, state: State) -> None:
+    """h = D + F diag(φ) G (equation 2), in tiles of two rows by two columns held in registers."""
+    P, K, U, T = links.D.shape
+    G, rows, h, zero = links.G, state.rows, state.h, spread(0j)
+    for p in range(P):
+        for k in range(K):
+            for u in range(U):
+                for t in range(T):
+                    h[p, k, u, t] = links.D[p, k, u, t]
+        for r in range(phi.shape[0]):
+            start, count = links.first[r] * U, (links.first[r + 1] - links.first[r]) * U
+            for i in range(count):
+                for c in range(phi.shape[1]):
+                    turned = fma(zero, load(links.F, (p, start + i, c)), load(phi, (r, c)))
+                    store(rows, (i, c), turned)
+            for i in range(0, count, 2):
+                below = min(i + 1, count - 1)
+                upper = h[p, links.user[(start + i) // U], i % U]
+                lower = h[p, links.user[(start + below) // U], below % U]
+                for t in range(0, T, 2):
+                    right = min(t + 1, T - 1)
+                    h00 = h01 = h10 = h11 = zero
+                    for c in range(phi.shape[1]):
+                        f0, f1 = load(rows, (i, c)), load(rows, (below, c))
+                        g0, g1 = load(G, (p, r, t, c)), load(G, (p, r, right, c))
+                        h00, h01 = fma(h00, f0, g0), fma(h01, f0, g1)
+                        h10, h11 = fma(h10, f1, g0), fma(h11, f1, g1)
+                    # At an odd edge two corners coincide, and are given the same value.
+                    upper[t], upper[right], lower[t], lower[right] = (
+                        upper[t] + total(h00),
+                        upper[right] + total(h01),
+                        lower[t] + total(h10),
+                        lower[right] + total(h11),
+                    )
+
+
+@kernel
+def combine_antennas(state: State, p: int, k: int) -> None:
+    """H = x h for one user and subcarrier."""
+    for t in range(state.h.shape[3]):
+        entry = 0j
+        for u in range(state.h.shape[2]):
+            entry += state.x[p, k, u] * state.h[p, k, u, t]
+        state.H[p, k, t] = entry
+
+
+@kernel
+def receive(links: Links, point: Point, state: State) -> float:
+    """The weighted sum-rate on `state.h`; also ρ, ξ and ϖ (equations 16, 20 and 31)."""
+    P, K, U, T = links.D.shape
+    Q, covariance, z = state.streams, state.covariance, state.vector
+    rate = 0.0
+    for p in range(P):
+        for k in range(K):
+            for u in range(U):
+                for j in range(K):
+                    entry = 0j
+                    for t in range(T):
+                        entry += state.h[p, k, u, t] * point.W[p, j, t]
+                    Q[u, j] = entry
+                z[u] = Q[u, k]
+                for v in range(u + 1):
+                    entry = 1 + 0j if u == v else 0j
+                    for j in range(K):
+                        if j != k:
+                            entry += Q[u, j] * Q[v, j].conjugate()
+                    covariance[u, v] = entry
+            cholesky(covariance, 1.0)
+            forward(covariance, z)
+            sinr = 0.0
+            for u in range(U):
+                sinr += abs2(z[u])
+            backward(covariance, z)
+            rate += links.weights[k] * math.log1p(sinr)
+
+            state.S[p, k] = math.sqrt(links.weights[k] * (1 + sinr))
+            shrunk = state.S[p, k] / (1 + sinr)
+            for u in range(U):
+                state.x[p, k, u] = scaled(z[u].conjugate(), shrunk)
+            combine_antennas(state, p, k)
+            for j in range(K):
+                entry = 0j
+                for u in range(U):
+                    entry -= state.x[p, k, u] * Q[u, j]
+                state.residual[p, k, j] = entry
+            state.residual[p, k, k] = shrunk  # S − HW, without the cancellation
+    return rate
+
+
+@kernel
+def mean_multiplier(links: Links, state: State) -> float:
+    """‖x‖² / B: the mean of the stations' multipliers λ at a stationary point."""
+    result = 0.0
+    for value in state.x.flat:
+        result += abs2(value)
+    return result / links.stations
+
+
+@kernel
+def hear(links: Links, state: State, p: int, pair: int, into: int) -> None:
+    """`state.heard[p, into]` = x F: each element's path to the output of one user's combiner."""
+    U, k = state.x.shape[2], links.user[pair]
+    for c in range(state.heard.shape[2]):
+        heard = spread(0j)
+        for u in range(U):
+            heard = fma(heard, spread(state.x[p, k, u]), load(links.F, (p, pair * U + u, c)))
+        store(state.heard, (p, into, c), heard)
+
+
+@kernel
+def station_gradient(state: State, gradient: Point) -> None:
+    """∂rate / ∂W* = Hᴴ (S − HW), because the quadratic transform is tight at the point."""
+    P, K, T = gradient.W.shape
+    for p in range(P):
+        for j in range(K):
+            for t in range(T):
+                entry = 0j
+                for k in range(K):
+                    entry += state.H[p, k, t].conjugate() * state.residual[p, k, j]
+                gradient.W[p, j, t] = entry
+
+
+@kernel
+def surface_gradient(links: Links, point: Point, state: State, gradient: Point) -> None:
+    """∂rate / ∂φ* = conj(Σ_kp x F ⊙ G y), with y = W (S − HW)ᴴ."""
+    P, K, T = point.W.shape
+    y, zero = state.vector, spread(0j)
+    gradient.phi[:] = 0
+    for p in range(P):
+        for k in range(K):
+            for t in range(T):
+                entry = 0j
+                for j in range(K):
+                    entry += point.W[p, j, t] * state.residual[p, k, j].conjugate()
+                y[k * T + t] = entry
+        for r in range(point.phi.shape[0]):
+            for pair in range(links.first[r], links.first[r + 1]):
+                hear(links, state, p, pair, 0)
+                own = y[links.user[pair] * T :]
+                for c in range(point.phi.shape[1]):
+                    beam = zero
+                    for t in range(T):
+                        beam = fma(beam, spread(own[t]), load(links.G, (p, r, t, c)))
+                    heard = load(state.heard, (p, 0, c))
+                    so_far = load(gradient.phi, (r, c))
+                    store(gradient.phi, (r, c), fma(so_far, conj(heard), conj(beam)))

@@ -1,0 +1,89 @@
+"""How the kernels are compiled, and where the machine code is kept."""
+
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numba
+from numba.core import event
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Everything but the promises of no NaN and no infinity: a failed step must still compare false.
+FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
+
+
+def _cache_folder() -> str | None:
+    """A writable folder named after the kernels' source.
+
+    Numba checks only a function's own file for changes, so it would keep stale code of a callee
+    in another file. Staying out of the package also serves read-only installs.
+    """
+    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    name = Path("ris-emulator", hashlib.sha256(source).hexdigest()[:16])
+    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
+        try:
+            (base / name).mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=base / name).close()
+        except OSError:
+            continue
+        return str(base / name)
+    return None
+
+
+CACHE_FOLDER = _cache_folder()
+
+
+def _compile(function: Function, may_allocate: bool) -> Function:
+    settings: Any = numba.config
+    theirs, settings.CACHE_DIR = settings.CACHE_DIR, CACHE_FOLDER or ""
+    try:
+        return numba.njit(  # type: ignore[call-overload]
+            function,
+            cache=CACHE_FOLDER is not None,
+            fastmath=FAST_MATH,
+            error_model="numpy",
+            no_cfunc_wrapper=True,
+            _nrt=may_allocate,
+        )
+    finally:
+        settings.CACHE_DIR = theirs
+
+
+def kernel(function: Function) -> Function:
+    """Compile without Numba's runtime: no reference counting, and allocation does not compile."""
+    return _compile(function, may_allocate=False)
+
+
+def allocating(function: Function) -> Function:
+    """Compile a function that runs once for each solve and may make arrays."""
+    return _compile(function, may_allocate=True)
+
+
+class _CompileNotice(event.Listener):
+    """Explains the wait, once."""
+
+    given = False
+
+    def on_start(self, event: Any) -> None:
+        if not self.given and event.data["dispatcher"].__module__.startswith(__package__):
+            self.given = True
+            later = (
+                "Later runs use the cache."
+                if CACHE_FOLDER
+                else "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
+            )
+            logging.getLogger("emulator").warning(
+                "Compiling the solver, which takes about half a minute. %s", later
+            )
+
+    def on_end(self, event: Any) -> None:
+        """The end needs no notice."""
+
+
+event.register("numba:compile", _CompileNotice())

@@ -1,0 +1,168 @@
+"""The solver's data layout. Everything is allocated here, once for each solve."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from emulator.precoding.kernels.dense import scaled
+from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.lanes import BLOCK, WIDTH
+
+
+class Links(NamedTuple):
+    """The scaled channels. Unmatched pairs, and surfaces without a pair, are left out."""
+
+    D: ComplexArray  # [p, k, u, t]
+    G: FloatArray  # [p, r, t, c, block]
+    F: FloatArray  # [p, (pair, u), c, block], with pairs sorted by surface
+    first: IntArray  # [r + 1], surface r has the pairs first[r] to first[r + 1]
+    user: IntArray  # [pair]
+    surface: IntArray  # [r], the index in the whole network
+    weights: FloatArray  # [k]
+    stations: int
+
+
+class Point(NamedTuple):
+    """A precoder and surface coefficients, as two views of one real vector."""
+
+    flat: FloatArray
+    W: ComplexArray  # [p, j, t]
+    phi: FloatArray  # [r, c, block]
+
+
+class State(NamedTuple):
+    """The paper's quadratic transform at a point: the rate is at least a constant − ‖S − HW‖²."""
+
+    h: ComplexArray  # [p, k, u, t], the end-to-end channel
+    x: ComplexArray  # [p, k, u], the conjugate of the paper's ξ and ϖ
+    H: ComplexArray  # [p, k, t] = x h
+    S: FloatArray  # [p, k] = √μ, the diagonal of the target
+    residual: ComplexArray  # [p, k, j] = S − HW
+    curvature: FloatArray  # [r, c, block], the diagonal of Λ at the last sweep
+    multipliers: FloatArray  # [b], λ of the last station step
+    rows: FloatArray  # [(k, u), c, block], scratch
+    beams: FloatArray  # [p, j, c, block], scratch
+    heard: FloatArray  # [p, k, c, block], scratch
+    streams: ComplexArray  # [u, j], scratch
+    covariance: ComplexArray  # [u, u], scratch
+    vector: ComplexArray  # scratch
+
+
+@allocating
+def aligned(size: int) -> FloatArray:
+    """Unset doubles that start on a cache line."""
+    buffer = np.empty(size + WIDTH)
+    skip = (WIDTH - np.int64(buffer.ctypes.data // 8) % WIDTH) % WIDTH
+    return buffer[skip : skip + size]
+
+
+@allocating
+def blocks(outer: int, inner: int, count: int) -> FloatArray:
+    return aligned(outer * inner * count * BLOCK).reshape((outer, inner, count, BLOCK))
+
+
+@kernel
+def pack_row(target: FloatArray, source: ComplexArray, gain: float) -> None:
+    """Lay elements out in blocks, padded with zeros."""
+    for c in range(target.shape[0]):
+        for lane in range(WIDTH):
+            n = c * WIDTH + lane
+            value = scaled(source[n], gain) if n < source.size else 0j
+            target[c, lane], target[c, WIDTH + lane] = value.real, value.imag
+
+
+@allocating
+def pack(
+    direct: ComplexArray,
+    incident: ComplexArray,
+    reflected: ComplexArray,
+    pairs: BoolArray,
+    gain: FloatArray,
+    weights: FloatArray,
+) -> Links:
+    """Scale station b by `gain[b]` = √(power / noise), and keep the given `pairs` [k, r]."""
+    B, K, P, U, M = direct.shape
+    R, count = pairs.shape[1], (reflected.shape[4] + WIDTH - 1) // WIDTH
+    first, surface = np.empty(R + 1, np.int64), np.empty(R, np.int64)
+    user = np.empty(K * R, np.int64)
+    used = kept = first[0] = 0
+    for r in range(R):
+        for k in range(K):
+            if pairs[k, r]:
+                user[kept] = k
+                kept += 1
+        if kept > first[used]:
+            surface[used] = r
+            used += 1
+            first[used] = kept
+
+    D = np.empty((P, K, U, B * M), np.complex128)
+    G = aligned(P * used * B * M * count * BLOCK).reshape((P, used, B * M, count, BLOCK))
+    F = blocks(P, kept * U, count)
+    for p in range(P):
+        for t in range(B * M):
+            b, m = divmod(t, M)
+            for k in range(K):
+                for u in range(U):
+                    D[p, k, u, t] = scaled(direct[b, k, p, u, m], gain[b])
+            for r in range(used):
+                pack_row(G[p, r, t], incident[b, surface[r], p, :, m], gain[b])
+        for r in range(used):
+            for pair in range(first[r], first[r + 1]):
+                for u in range(U):
+                    pack_row(F[p, pair * U + u], reflected[surface[r], user[pair], p, u], 1.0)
+    return Links(D, G, F, first[: used + 1], user[:kept], surface[:used], weights, B)
+
+
+@allocating
+def new_point(links: Links) -> Point:
+    P, K, _, T = links.D.shape
+    R, count = links.G.shape[1], links.G.shape[3]
+    offset = (2 * P * K * T + BLOCK - 1) // BLOCK * BLOCK
+    flat = aligned(offset + R * count * BLOCK)
+    flat[:] = 0
+    W = flat[: 2 * P * K * T].view(np.complex128).reshape((P, K, T))
+    return Point(flat, W, flat[offset:].reshape((R, count, BLOCK)))
+
+
+@allocating
+def new_state(links: Links) -> State:
+    P, K, U, T = links.D.shape
+    R, count = links.G.shape[1], links.G.shape[3]
+    return State(
+        np.empty((P, K, U, T), np.complex128),
+        np.empty((P, K, U), np.complex128),
+        np.empty((P, K, T), np.complex128),
+        np.empty((P, K), np.float64),
+        np.empty((P, K, K), np.complex128),
+        blocks(1, R, count)[0],
+        np.zeros(links.stations),
+        blocks(1, K * U, count)[0],
+        blocks(P, K, count),
+        blocks(P, K, count),
+        np.empty((U, K), np.complex128),
+        np.empty((U, U), np.complex128),
+        np.empty(max(P * K, K * T, 2 * U), np.complex128),
+    )
+
+
+@kernel
+def read_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexArray) -> None:
+    """Fill `point` from `w` [b, p, k, m], in units of each station's limit, and `reflection`."""
+    for b, p, k, m in np.ndindex(w.shape):
+        point.W[p, k, b * w.shape[3] + m] = w[b, p, k, m]
+    for r in range(links.surface.size):
+        pack_row(point.phi[r], reflection[links.surface[r]], 1.0)
+
+
+@kernel
+def write_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexArray) -> None:
+    """The inverse of `read_point`. Surfaces without a pair keep what `reflection` holds."""
+    for b, p, k, m in np.ndindex(w.shape):
+        w[b, p, k, m] = point.W[p, k, b * w.shape[3] + m]
+    for r in range(links.surface.size):
+        for n in range(reflection.shape[1]):
+            c, lane = divmod(n, WIDTH)
+            value = complex(point.phi[r, c, lane], point.phi[r, c, WIDTH + lane])
+            reflection[links.surface[r], n] = value

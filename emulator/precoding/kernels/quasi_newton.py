@@ -1,0 +1,159 @@
+"""Preconditioned L-BFGS on the precoder and the surfaces together.
+
+Alternating steps crawl at high SNR, where a surface can only move if the precoder moves with it.
+A step is taken only if it raises the rate, so the solve stays monotone.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.arrays import FloatArray
+from emulator.precoding.kernels.chart import (
+    pull_back_stations,
+    pull_back_surfaces,
+    to_feasible,
+    to_free,
+)
+from emulator.precoding.kernels.dense import add_scaled, copy, dot
+from emulator.precoding.kernels.evaluate import combine, receive
+from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.memory import Links, Point, State, aligned, new_point
+from emulator.precoding.kernels.surfaces import CONTINUOUS
+
+MEMORY = 6  # curvature pairs kept
+WINDOW = 4  # the stop rule averages over this many iterations, since single gains are uneven
+MAX_BACKTRACKS = 12
+
+
+class Search(NamedTuple):
+    free: Point
+    gradient: Point
+    metric: Point  # the inverse of the diagonal curvature
+    saved: Point  # the last accepted feasible point
+    direction: FloatArray
+    moves: FloatArray  # [MEMORY, :], a ring of steps
+    changes: FloatArray  # [MEMORY, :], the gradient's fall over each step
+    overlaps: FloatArray  # [MEMORY], move · change
+    shares: FloatArray  # [MEMORY], scratch
+    factors: FloatArray  # [b], scratch
+    outward: FloatArray  # [b], scratch
+
+
+@allocating
+def new_search(links: Links) -> Search:
+    free = new_point(links)
+    size = free.flat.size
+    return Search(
+        free,
+        new_point(links),
+        new_point(links),
+        new_point(links),
+        aligned(size),
+        aligned(MEMORY * size).reshape((MEMORY, size)),
+        aligned(MEMORY * size).reshape((MEMORY, size)),
+        np.empty(MEMORY),
+        np.empty(MEMORY),
+        np.empty(links.stations),
+        np.empty(links.stations),
+    )
+
+
+@kernel
+def fill_direction(search: Search, stored: int) -> None:
+    """The two-loop recursion over the newest of the `stored` pairs."""
+    q, metric, count = search.direction, search.metric.flat, min(stored, MEMORY)
+    copy(q, search.gradient.flat)
+    for age in range(count):
+        i = (stored - 1 - age) % MEMORY
+        search.shares[i] = dot(search.moves[i], q) / search.overlaps[i]
+        add_scaled(q, -search.shares[i], search.changes[i])
+    scale = 1.0
+    if count > 0:
+        change, weighted = search.changes[(stored - 1) % MEMORY], 0.0
+        for n in range(q.size):
+            weighted += change[n] * change[n] * metric[n]
+        scale = search.overlaps[(stored - 1) % MEMORY] / weighted
+    for n in range(q.size):
+        q[n] *= scale * metric[n]
+    for age in range(count - 1, -1, -1):
+        i = (stored - 1 - age) % MEMORY
+        share = search.shares[i] - dot(search.changes[i], q) / search.overlaps[i]
+        add_scaled(q, share, search.moves[i])
+
+
+@kernel
+def rate_at_free(links: Links, point: Point, state: State, search: Search, levels: int) -> float:
+    to_feasible(search.free, point, search.factors, levels)
+    if levels <= CONTINUOUS:
+        combine(links, point.phi, state)
+    return receive(links, point, state)
+
+
+@kernel
+def fill_gradient(links: Links, point: Point, state: State, search: Search, levels: int) -> None:
+    free, gradient, metric = search.free, search.gradient, search.metric
+    pull_back_stations(links, state, free, search.factors, search.outward, gradient, metric)
+    if levels <= CONTINUOUS:
+        pull_back_surfaces(links, state, point, free, gradient, metric, levels)
+
+
+@kernel
+def line_search(
+    links: Links, point: Point, state: State, search: Search, levels: int, rate: float
+) -> tuple[float, float]:
+    """Backtrack until the rate passes `rate`. Returns the step length, 0 on failure, and rate."""
+    slope = 2 * dot(search.gradient.flat, search.direction)
+    length, taken = 1.0, 0.0
+    for _ in range(MAX_BACKTRACKS):
+        if not length * slope > 1e-14 * rate:
+            break
+        add_scaled(search.free.flat, length - taken, search.direction)
+        reached, taken = rate_at_free(links, point, state, search, levels), length
+        if reached > rate:
+            return length, reached
+        peak = 0.5 * slope * length / (slope * length + rate - reached)  # of the fitted parabola
+        length *= peak if peak > 0.1 else 0.1
+    return 0.0, rate
+
+
+@kernel
+def ascend(
+    links: Links,
+    point: Point,
+    state: State,
+    search: Search,
+    levels: int,
+    tolerance: float,
+    history: FloatArray,
+    done: int,
+) -> int:
+    """Extend `history` past entry `done` until the gains are small; return its last index."""
+    began, stored = done, 0
+    copy(search.saved.flat, point.flat)
+    to_free(point, search.free, search.factors, levels)
+    to_feasible(search.free, point, search.factors, levels)
+    fill_gradient(links, point, state, search, levels)
+    while done + 1 < history.size:
+        fill_direction(search, stored)
+        length, rate = line_search(links, point, state, search, levels, history[done])
+        if length == 0:
+            copy(point.flat, search.saved.flat)
+            combine(links, point.phi, state)
+            receive(links, point, state)
+            break
+        copy(search.saved.flat, point.flat)
+        done += 1
+        history[done] = rate
+        if done - began >= WINDOW and rate - history[done - WINDOW] <= WINDOW * tolerance * rate:
+            break
+
+        move, change = search.moves[stored % MEMORY], search.changes[stored % MEMORY]
+        copy(change, search.gradient.flat)
+        fill_gradient(links, point, state, search, levels)
+        for n in range(move.size):
+            move[n] = length * search.direction[n]
+            change[n] -= search.gradient.flat[n]
+        overlap = search.overlaps[stored % MEMORY] = dot(move, change)
+        stored = stored + 1 if overlap > 0 else 0  # where the rate is convex, start afresh
+    return done

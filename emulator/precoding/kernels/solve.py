@@ -1,0 +1,91 @@
+"""Algorithm 1 from one start: the only entry into the compiled code."""
+
+from emulator.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.precoding.kernels.dense import copy
+from emulator.precoding.kernels.evaluate import combine, receive
+from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.memory import (
+    Links,
+    Point,
+    State,
+    new_point,
+    new_state,
+    pack,
+    read_point,
+    write_point,
+)
+from emulator.precoding.kernels.quasi_newton import ascend, new_search
+from emulator.precoding.kernels.start import blend, zero_force
+from emulator.precoding.kernels.stations import Dual, new_dual, station_step, use_full_power
+from emulator.precoding.kernels.surfaces import surface_sweep
+
+LEADING_STEPS = 2  # alternating steps make the large early moves, before L-BFGS takes over
+
+
+@kernel
+def alternate(
+    links: Links,
+    point: Point,
+    state: State,
+    dual: Dual,
+    saved: Point,
+    levels: int,
+    accuracy: float,
+    rate: float,
+) -> float:
+    """One iteration of Algorithm 1 from a point whose `state` and `rate` are up to date."""
+    copy(saved.flat, point.flat)
+    station_step(links, state, dual, point.W, accuracy)
+    use_full_power(point.W, dual.power, False)
+    if not receive(links, point, state) >= rate:  # the step is inexact, so it can lose a little
+        copy(point.flat, saved.flat)
+        receive(links, point, state)
+    surface_sweep(links, point, state, levels)
+    combine(links, point.phi, state)
+    return receive(links, point, state)
+
+
+@allocating
+def solve(
+    direct: ComplexArray,
+    incident: ComplexArray,
+    reflected: ComplexArray,
+    pairs: BoolArray,
+    gain: FloatArray,
+    weights: FloatArray,
+    w: ComplexArray,
+    reflection: ComplexArray,
+    fresh_gains: FloatArray,
+    fresh_share: float,
+    levels: int,
+    accelerate: bool,
+    tolerance: float,
+    history: FloatArray,
+) -> tuple[int, bool]:
+    """Improve `w` and `reflection` in place, writing the rates to `history` until it is full.
+
+    Returns the number of iterations and whether the gains fell below `tolerance`.
+    """
+    links = pack(direct, incident, reflected, pairs, gain, weights)
+    point, state = new_point(links), new_state(links)
+    dual, search = new_dual(links), new_search(links)
+    read_point(links, point, w, reflection)
+    combine(links, point.phi, state)
+    if fresh_share > 0:
+        zero_force(links, state, dual, search.saved, fresh_gains)
+        blend(point, search.saved, fresh_share, dual)
+    history[0] = receive(links, point, state)
+
+    done, may_stop, converged = 0, not accelerate, False
+    accuracy = min(max(tolerance, 1e-10), 1e-4)
+    while done + 1 < history.size and not converged:
+        before = history[done]
+        rate = alternate(links, point, state, dual, search.saved, levels, accuracy, before)
+        done += 1
+        history[done] = rate
+        converged = may_stop and rate - before <= tolerance * rate
+        if accelerate and done >= LEADING_STEPS and not converged:
+            done = ascend(links, point, state, search, levels, tolerance, history, done)
+            may_stop = True
+    write_point(links, point, w, reflection)
+    return done, converged

@@ -1,0 +1,36 @@
+"""The three surface models: the paper's sets F1, F2 and F3."""
+
+from typing import Literal
+
+import numpy as np
+
+from emulator.arrays import ComplexArray
+from emulator.errors import InputError
+
+Phases = Literal["ideal", "continuous"] | int
+
+
+def checked_phases(phases: object) -> Phases:
+    if isinstance(phases, str) and phases in ("ideal", "continuous"):
+        return "ideal" if phases == "ideal" else "continuous"
+    if isinstance(phases, int | np.integer) and 2 <= int(phases) <= 2**16:
+        return int(phases)
+    raise InputError(
+        f"phases is {phases!r}, but must be 'ideal', 'continuous' or 2 to 65536 levels"
+    )
+
+
+def project(reflection: ComplexArray, phases: Phases) -> ComplexArray:
+    """The nearest coefficients that the surface can set."""
+    if phases == "ideal":
+        return reflection / np.maximum(np.abs(reflection), 1)
+    angle = np.angle(reflection)
+    if isinstance(phases, int):
+        step = 2 * np.pi / phases
+        angle = np.round(angle / step) * step
+    return np.exp(1j * angle)
+
+
+def random_phases(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
+    """Unit-modulus numbers with uniform phases."""
+    return np.exp(2j * np.pi * rng.random(shape))

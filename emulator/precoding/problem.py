@@ -1,0 +1,100 @@
+"""What a precoder is asked, and what it answers."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulator.arrays import BoolArray, ComplexArray, FloatArray, checked, whole_number
+from emulator.channel.snapshot import Channels
+from emulator.errors import InputError
+from emulator.precoding.phases import Phases, checked_phases, project, random_phases
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """All that the controller knows in one slot. It never holds the true channel."""
+
+    channels: Channels  # the estimate; pairs that were not acquired are zero
+    pairs: BoolArray  # [k, r], the pairs that were acquired
+    max_power_w: FloatArray  # [b]
+    noise_w: float
+    weights: FloatArray  # [k]
+    phases: Phases
+    reflection: ComplexArray  # [r, n], what the surfaces are set to now
+    rng: np.random.Generator  # keyed by the slot, so that runs repeat
+    previous_w: ComplexArray | None = None  # [b, p, k, m], given only for a warm start
+
+
+@dataclass(frozen=True, eq=False)
+class Precoding:
+    """A solved `Problem`."""
+
+    w: ComplexArray  # [b, p, k, m], in √W
+    reflection: ComplexArray  # [r, n]
+    sum_rate: float  # weighted, in bit/s/Hz, on the problem's channels
+    history: FloatArray  # the sum-rate at the best start, then after each of its iterations
+    iterations: int  # over all starts
+    converged: bool  # False if the iteration limit ended the solve
+
+
+class Precoder(Protocol):
+    """Chooses `w` [b, p, k, m] and `reflection` [r, n] for one slot."""
+
+    def __call__(self, problem: Problem, /) -> Precoding | tuple[ArrayLike, ArrayLike]: ...
+
+
+def checked_channels(channels: object) -> Channels:
+    if not isinstance(channels, Channels):
+        kind = type(channels).__name__
+        raise InputError(f"channels must be Channels(direct, incident, reflected), not {kind}")
+    return channels
+
+
+def checked_noise(noise_w: float) -> float:
+    noise = float(checked("noise_w", noise_w, float, ()))
+    if noise <= 0:
+        raise InputError(f"noise_w is {noise}, but must be above 0")
+    return noise
+
+
+def checked_weights(weights: ArrayLike | None, users: int) -> FloatArray:
+    if weights is None:
+        return np.ones(users)
+    array = checked("weights", weights, float, (users,))
+    if array.min() < 0:
+        raise InputError(f"weights holds {array.min()}, but a weight cannot be negative")
+    return array
+
+
+def snapshot_problem(
+    channels: Channels,
+    max_power_w: ArrayLike,
+    noise_w: float,
+    weights: ArrayLike | None,
+    phases: Phases,
+    seed: int,
+) -> Problem:
+    """A user's arguments, checked, as a problem whose surfaces stand at random phases."""
+    stations, _, users, _ = checked_channels(channels).w_shape
+    power = checked("max_power_w", max_power_w, float)
+    if power.shape not in ((), (stations,)):
+        raise InputError(
+            f"max_power_w has shape {power.shape}: give one value, or one for each of the "
+            f"{stations} stations"
+        )
+    if power.min() <= 0:
+        raise InputError(f"max_power_w holds {power.min()}, but must be above 0")
+    phases = checked_phases(phases)
+    rng = np.random.default_rng(whole_number("seed", seed, 0))
+    return Problem(
+        channels=channels,
+        pairs=channels.reflected.any(axis=(2, 3, 4)).T,
+        max_power_w=np.full(stations, power),
+        noise_w=checked_noise(noise_w),
+        weights=checked_weights(weights, users),
+        phases=phases,
+        reflection=project(random_phases(rng, channels.reflection_shape), phases),
+        rng=rng,
+    )

@@ -1,0 +1,48 @@
+"""What a precoder achieves on a channel (the paper's equations 8 and 9)."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulator.arrays import ComplexArray, FloatArray, checked
+from emulator.channel.snapshot import Channels
+from emulator.precoding.problem import checked_channels, checked_noise, checked_weights
+
+
+def receive(streams: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    """SINR [p, k] and MMSE combiners [p, k, u], from streams j heard in unit noise [p, k, u, j]."""
+    _, users, antennas, _ = streams.shape
+    own = np.einsum("pkuk->pku", streams)
+    others = streams * (1 - np.eye(users))[:, None, :]
+    covariance = others @ others.conj().swapaxes(-1, -2) + np.eye(antennas)
+    whitened = np.linalg.solve(covariance, own[..., None])[..., 0]
+    sinr = np.einsum("pku,pku->pk", own.conj(), whitened).real
+    return sinr, whitened / (1 + sinr[..., None])
+
+
+def user_rates(
+    channels: Channels, w: ComplexArray, reflection: ComplexArray, noise_w: float
+) -> FloatArray:
+    """Each user's rate [k] in bit/s/Hz, summed over subcarriers."""
+    B, P, K, M = w.shape
+    channel = channels.effective(reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
+    streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
+    sinr, _ = receive(streams.reshape(P, K, -1, K))
+    return np.log1p(sinr).sum(axis=0) / np.log(2)
+
+
+def sum_rate(
+    channels: Channels,
+    w: ArrayLike,
+    reflection: ArrayLike,
+    noise_w: float,
+    weights: ArrayLike | None = None,
+) -> float:
+    """Weighted sum-rate in bit/s/Hz of `w` [b, p, k, m], in √W, and `reflection` [r, n]."""
+    shape = checked_channels(channels).w_shape
+    rates = user_rates(
+        channels,
+        checked("w", w, complex, shape),
+        checked("reflection", reflection, complex, channels.reflection_shape),
+        checked_noise(noise_w),
+    )
+    return float(checked_weights(weights, shape[2]) @ rates)

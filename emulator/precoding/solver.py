@@ -1,0 +1,136 @@
+"""The built-in precoder: starts, the choice of solver, and discrete phases."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from emulator.arrays import ComplexArray, checked, whole_number
+from emulator.channel.snapshot import Channels
+from emulator.errors import InputError
+from emulator.precoding import fast, plain
+from emulator.precoding.phases import Phases, project, random_phases
+from emulator.precoding.problem import Precoding, Problem, snapshot_problem
+from emulator.threads import one_blas_thread
+
+# Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
+LIMITS = {"fast": (2e-4, 500), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
+
+# w = 0 is a fixed point, so a stream that the last slot switched off needs a fresh share.
+FRESH_SHARE = 0.5
+
+
+@dataclass(frozen=True)
+class JointPrecoder:
+    """Algorithm 1, as a `Precoder`."""
+
+    solver: str = "fast"
+    starts: int = 1
+    tolerance: float | None = None
+    max_iterations: int | None = None
+    accelerate: bool = True
+
+    def __call__(self, problem: Problem) -> Precoding:
+        discrete = isinstance(problem.phases, int)
+        relaxed = replace(problem, phases="continuous") if discrete else problem
+        found = [self._from_start(relaxed, start) for start in range(self.starts)]
+        if discrete:
+            found = [self._quantised(problem, each) for each in found]
+        best = max(found, key=lambda each: each.sum_rate)
+        return replace(best, iterations=sum(each.iterations for each in found))
+
+    def _limits(self, solver: str) -> tuple[float, int]:
+        tolerance, iterations = LIMITS[solver]
+        if solver == "fast" and self.starts > 1:
+            tolerance /= 10  # starts can only be told apart once each is near its optimum
+        return (
+            tolerance if self.tolerance is None else self.tolerance,
+            iterations if self.max_iterations is None else self.max_iterations,
+        )
+
+    def _from_start(self, problem: Problem, start: int) -> Precoding:
+        """The first start is warm if the problem allows; every other is random."""
+        shape, rng = problem.channels.w_shape, problem.rng
+        previous = problem.previous_w if start == 0 else None
+        reflection = problem.reflection
+        if previous is None:
+            drawn = random_phases(rng, reflection.shape)
+            reflection = np.where(problem.pairs.any(axis=0)[:, None], drawn, reflection)
+        tolerance, limit = self._limits(self.solver)
+        if self.solver != "fast":
+            w = _papers_start(problem, previous)
+            return plain.improve(problem, w, reflection, self.solver, tolerance, limit)
+        if not self.accelerate:
+            w, share = _papers_start(problem, previous), 0.0
+        elif previous is None:
+            w, share = np.zeros(shape, complex), 1.0
+        else:
+            w, share = previous, FRESH_SHARE
+        return fast.improve(
+            problem,
+            w,
+            reflection,
+            tolerance=tolerance,
+            max_iterations=limit,
+            accelerate=self.accelerate,
+            fresh_share=share,
+            fresh_gains=rng.lognormal(0, 1, shape[1:3]) if start > 0 else None,
+        )
+
+    def _quantised(self, problem: Problem, relaxed: Precoding) -> Precoding:
+        """Project as the paper does (equation 39), then improve element by element."""
+        tolerance, limit = self._limits("fast")
+        improved = fast.improve(
+            problem,
+            relaxed.w,
+            project(relaxed.reflection, problem.phases),
+            tolerance=tolerance,
+            max_iterations=limit,
+            accelerate=self.accelerate,
+        )
+        return replace(
+            improved,
+            iterations=relaxed.iterations + improved.iterations,
+            converged=relaxed.converged and improved.converged,
+        )
+
+
+def _papers_start(problem: Problem, previous: ComplexArray | None) -> ComplexArray:
+    """Equal powers with random phases, mixed with the `previous` precoder if there is one."""
+    shape = problem.channels.w_shape
+    amplitude = np.sqrt(problem.max_power_w / np.prod(shape[1:]))[:, None, None, None]
+    fresh = amplitude * random_phases(problem.rng, shape)
+    return fresh if previous is None else (1 - FRESH_SHARE) * previous + FRESH_SHARE * fresh
+
+
+def precode(
+    channels: Channels,
+    max_power_w: ArrayLike,
+    noise_w: float,
+    weights: ArrayLike | None = None,
+    phases: Phases = "ideal",
+    solver: str = "fast",
+    starts: int = 1,
+    seed: int = 0,
+    *,
+    tolerance: float | None = None,
+    max_iterations: int | None = None,
+) -> Precoding:
+    """Maximise the weighted sum-rate of one snapshot over the precoder and the surfaces.
+
+    `max_power_w` is one limit, or one for each station. `phases` is "ideal", "continuous" or a
+    number of levels; `solver` is "fast", "cvxpy" or "pds". The best of `starts` local optima is
+    returned. A solve ends when an iteration gains less than `tolerance` times the rate.
+    """
+    if not isinstance(solver, str) or solver not in LIMITS:
+        raise InputError(f"solver is {solver!r}, but must be one of {', '.join(LIMITS)}")
+    if tolerance is not None and checked("tolerance", tolerance, float, ()) < 0:
+        raise InputError(f"tolerance is {tolerance}, but cannot be negative")
+    if max_iterations is not None:
+        whole_number("max_iterations", max_iterations, 1)
+    precoder = JointPrecoder(solver, whole_number("starts", starts, 1), tolerance, max_iterations)
+    problem = snapshot_problem(channels, max_power_w, noise_w, weights, phases, seed)
+    if solver == "fast":  # the kernels call no BLAS
+        return precoder(problem)
+    with one_blas_thread():
+        return precoder(problem)
