@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from emulator.arrays import BoolArray, ComplexArray, FloatArray, checked, whole_number
 from emulator.channel.snapshot import Channels
 from emulator.errors import InputError
-from emulator.precoding.phases import Phases, checked_phases, project, random_phases
+from emulator.precoding.phases import Phases, checked_phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +76,7 @@ def snapshot_problem(
     phases: Phases,
     seed: int,
 ) -> Problem:
-    """A user's arguments, checked, as a problem whose surfaces stand at random phases."""
+    """A user's arguments, checked, as a problem."""
     stations, _, users, _ = checked_channels(channels).w_shape
     power = checked("max_power_w", max_power_w, float)
     if power.shape not in ((), (stations,)):
@@ -86,15 +86,13 @@ def snapshot_problem(
         )
     if power.min() <= 0:
         raise InputError(f"max_power_w holds {power.min()}, but must be above 0")
-    phases = checked_phases(phases)
-    rng = np.random.default_rng(whole_number("seed", seed, 0))
     return Problem(
         channels=channels,
-        pairs=channels.reflected.any(axis=(2, 3, 4)).T,
+        pairs=(channels.reflected.view(float) != 0).any(axis=(2, 3, 4)).T,
         max_power_w=np.full(stations, power),
         noise_w=checked_noise(noise_w),
         weights=checked_weights(weights, users),
-        phases=phases,
-        reflection=project(random_phases(rng, channels.reflection_shape), phases),
-        rng=rng,
+        phases=checked_phases(phases),
+        reflection=np.ones(channels.reflection_shape, complex),
+        rng=np.random.default_rng(whole_number("seed", seed, 0)),
     )

@@ -14,7 +14,7 @@ from emulator.precoding.problem import Precoding, Problem, snapshot_problem
 from emulator.threads import one_blas_thread
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
-LIMITS = {"fast": (2e-4, 500), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
+LIMITS = {"fast": (1e-3, 500), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
 
 # w = 0 is a fixed point, so a stream that the last slot switched off needs a fresh share.
 FRESH_SHARE = 0.5
@@ -36,13 +36,15 @@ class JointPrecoder:
         found = [self._from_start(relaxed, start) for start in range(self.starts)]
         if discrete:
             found = [self._quantised(problem, each) for each in found]
+        if len(found) == 1:
+            return found[0]
         best = max(found, key=lambda each: each.sum_rate)
         return replace(best, iterations=sum(each.iterations for each in found))
 
     def _limits(self, solver: str) -> tuple[float, int]:
         tolerance, iterations = LIMITS[solver]
         if solver == "fast" and self.starts > 1:
-            tolerance /= 10  # starts can only be told apart once each is near its optimum
+            tolerance /= 50  # starts can only be told apart once each is near its optimum
         return (
             tolerance if self.tolerance is None else self.tolerance,
             iterations if self.max_iterations is None else self.max_iterations,

@@ -1,21 +1,21 @@
 """Small dense linear algebra in place. At these sizes a LAPACK call costs more than the work."""
 
 from emulator.arrays import ComplexArray, FloatArray
-from emulator.precoding.kernels.jit import kernel
+from emulator.precoding.kernels.jit import inline
 
 
-@kernel
+@inline
 def abs2(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
-@kernel
+@inline
 def scaled(z: complex, factor: float) -> complex:
     """`z * factor` in two multiplications; Numba would promote the factor to complex."""
     return complex(z.real * factor, z.imag * factor)
 
 
-@kernel
+@inline
 def norm2(row: ComplexArray) -> float:
     result = 0.0
     for value in row:
@@ -23,7 +23,7 @@ def norm2(row: ComplexArray) -> float:
     return result
 
 
-@kernel
+@inline
 def dot(a: FloatArray, b: FloatArray) -> float:
     result = 0.0
     for i in range(a.size):
@@ -31,19 +31,19 @@ def dot(a: FloatArray, b: FloatArray) -> float:
     return result
 
 
-@kernel
+@inline
 def copy(target: FloatArray, source: FloatArray) -> None:
     for i in range(target.size):
         target[i] = source[i]
 
 
-@kernel
+@inline
 def add_scaled(target: FloatArray, factor: float, source: FloatArray) -> None:
     for i in range(target.size):
         target[i] += factor * source[i]
 
 
-@kernel
+@inline
 def cholesky(a: ComplexArray, least_pivot: float) -> None:
     """Overwrite the lower triangle of Hermitian `a` with L, whose diagonal is kept inverted."""
     for i in range(a.shape[0]):
@@ -57,7 +57,7 @@ def cholesky(a: ComplexArray, least_pivot: float) -> None:
         a[i, i] = max(pivot, least_pivot) ** -0.5
 
 
-@kernel
+@inline
 def forward(factor: ComplexArray, x: ComplexArray) -> None:
     """x ← L⁻¹ x."""
     for i in range(factor.shape[0]):
@@ -67,7 +67,7 @@ def forward(factor: ComplexArray, x: ComplexArray) -> None:
         x[i] = scaled(entry, factor[i, i].real)
 
 
-@kernel
+@inline
 def backward(factor: ComplexArray, x: ComplexArray) -> None:
     """x ← L⁻ᴴ x."""
     for i in range(factor.shape[0] - 1, -1, -1):

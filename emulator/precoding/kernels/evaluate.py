@@ -1,10 +1,11 @@
 """The hot loop: the rate at a point, and its gradient. Work is proportional to matched pairs."""
 
 import math
+from typing import Any
 
 from emulator.arrays import FloatArray
 from emulator.precoding.kernels.dense import abs2, backward, cholesky, forward, scaled
-from emulator.precoding.kernels.jit import kernel
+from emulator.precoding.kernels.jit import inline, kernel
 from emulator.precoding.kernels.lanes import conj, fma, load, spread, store, total
 from emulator.precoding.kernels.memory import Links, Point, State
 
@@ -46,7 +47,7 @@ def combine(links: Links, phi: FloatArray, state: State) -> None:
                     )
 
 
-@kernel
+@inline
 def combine_antennas(state: State, p: int, k: int) -> None:
     """H = x h for one user and subcarrier."""
     for t in range(state.h.shape[3]):
@@ -108,15 +109,13 @@ def mean_multiplier(links: Links, state: State) -> float:
     return result / links.stations
 
 
-@kernel
-def hear(links: Links, state: State, p: int, pair: int, into: int) -> None:
-    """`state.heard[p, into]` = x F: each element's path to the output of one user's combiner."""
-    U, k = state.x.shape[2], links.user[pair]
-    for c in range(state.heard.shape[2]):
-        heard = spread(0j)
-        for u in range(U):
-            heard = fma(heard, spread(state.x[p, k, u]), load(links.F, (p, pair * U + u, c)))
-        store(state.heard, (p, into, c), heard)
+@inline
+def heard_by(links: Links, state: State, p: int, pair: int, c: int) -> Any:
+    """x F: the path from each element of a block to the output of one user's combiner."""
+    U, k, heard = state.x.shape[2], links.user[pair], spread(0j)
+    for u in range(U):
+        heard = fma(heard, spread(state.x[p, k, u]), load(links.F, (p, pair * U + u, c)))
+    return heard
 
 
 @kernel
@@ -146,13 +145,17 @@ def surface_gradient(links: Links, point: Point, state: State, gradient: Point) 
                     entry += point.W[p, j, t] * state.residual[p, k, j].conjugate()
                 y[k * T + t] = entry
         for r in range(point.phi.shape[0]):
-            for pair in range(links.first[r], links.first[r + 1]):
-                hear(links, state, p, pair, 0)
-                own = y[links.user[pair] * T :]
+            last = links.first[r + 1] - 1
+            for pair in range(links.first[r], last + 1, 2):  # two pairs share each load of G
+                other = min(pair + 1, last)
+                y0, y1 = y[links.user[pair] * T :], y[links.user[other] * T :]
                 for c in range(point.phi.shape[1]):
-                    beam = zero
+                    beam0 = beam1 = zero
                     for t in range(T):
-                        beam = fma(beam, spread(own[t]), load(links.G, (p, r, t, c)))
-                    heard = load(state.heard, (p, 0, c))
-                    so_far = load(gradient.phi, (r, c))
-                    store(gradient.phi, (r, c), fma(so_far, conj(heard), conj(beam)))
+                        g = load(links.G, (p, r, t, c))
+                        beam0, beam1 = fma(beam0, spread(y0[t]), g), fma(beam1, spread(y1[t]), g)
+                    slope = load(gradient.phi, (r, c))
+                    slope = fma(slope, conj(heard_by(links, state, p, pair, c)), conj(beam0))
+                    if other > pair:
+                        slope = fma(slope, conj(heard_by(links, state, p, other, c)), conj(beam1))
+                    store(gradient.phi, (r, c), slope)

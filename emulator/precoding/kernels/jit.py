@@ -39,7 +39,7 @@ def _cache_folder() -> str | None:
 CACHE_FOLDER = _cache_folder()
 
 
-def _compile(function: Function, may_allocate: bool) -> Function:
+def _compile(function: Function, **options: bool) -> Function:
     settings: Any = numba.config
     theirs, settings.CACHE_DIR = settings.CACHE_DIR, CACHE_FOLDER or ""
     try:
@@ -49,7 +49,7 @@ def _compile(function: Function, may_allocate: bool) -> Function:
             fastmath=FAST_MATH,
             error_model="numpy",
             no_cfunc_wrapper=True,
-            _nrt=may_allocate,
+            **options,
         )
     finally:
         settings.CACHE_DIR = theirs
@@ -57,12 +57,17 @@ def _compile(function: Function, may_allocate: bool) -> Function:
 
 def kernel(function: Function) -> Function:
     """Compile without Numba's runtime: no reference counting, and allocation does not compile."""
-    return _compile(function, may_allocate=False)
+    return _compile(function, _nrt=False)
+
+
+def inline(function: Function) -> Function:
+    """A small kernel, merged into its callers: a call passes every field of every array."""
+    return _compile(function, _nrt=False, forceinline=True)
 
 
 def allocating(function: Function) -> Function:
     """Compile a function that runs once for each solve and may make arrays."""
-    return _compile(function, may_allocate=True)
+    return _compile(function, _nrt=True)
 
 
 class _CompileNotice(event.Listener):
@@ -79,7 +84,7 @@ class _CompileNotice(event.Listener):
                 else "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
             )
             logging.getLogger("emulator").warning(
-                "Compiling the solver, which takes about half a minute. %s", later
+                "Compiling the solver, which takes about a minute. %s", later
             )
 
     def on_end(self, event: Any) -> None:

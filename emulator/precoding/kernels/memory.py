@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from emulator.precoding.kernels.dense import scaled
-from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.jit import allocating, inline, kernel
 from emulator.precoding.kernels.lanes import BLOCK, WIDTH
 
 
@@ -42,8 +42,9 @@ class State(NamedTuple):
     curvature: FloatArray  # [r, c, block], the diagonal of Λ at the last sweep
     multipliers: FloatArray  # [b], λ of the last station step
     rows: FloatArray  # [(k, u), c, block], scratch
-    beams: FloatArray  # [p, j, c, block], scratch
-    heard: FloatArray  # [p, k, c, block], scratch
+    beams: FloatArray  # [c, p, j, block], scratch
+    heard: FloatArray  # [c, p, k, block], scratch
+    block: FloatArray  # [4, block], scratch
     streams: ComplexArray  # [u, j], scratch
     covariance: ComplexArray  # [u, u], scratch
     vector: ComplexArray  # scratch
@@ -62,7 +63,7 @@ def blocks(outer: int, inner: int, count: int) -> FloatArray:
     return aligned(outer * inner * count * BLOCK).reshape((outer, inner, count, BLOCK))
 
 
-@kernel
+@inline
 def pack_row(target: FloatArray, source: ComplexArray, gain: float) -> None:
     """Lay elements out in blocks, padded with zeros."""
     for c in range(target.shape[0]):
@@ -139,11 +140,12 @@ def new_state(links: Links) -> State:
         blocks(1, R, count)[0],
         np.zeros(links.stations),
         blocks(1, K * U, count)[0],
-        blocks(P, K, count),
-        blocks(P, K, count),
+        blocks(count, P, K),
+        blocks(count, P, K),
+        blocks(1, 1, 4)[0, 0],
         np.empty((U, K), np.complex128),
         np.empty((U, U), np.complex128),
-        np.empty(max(P * K, K * T, 2 * U), np.complex128),
+        np.empty(max(K * T, U), np.complex128),
     )
 
 

@@ -118,6 +118,20 @@ def line_search(
 
 
 @kernel
+def power_slope(links: Links, state: State) -> float:
+    """Σ η γ / (1 + γ): what the rate gains for each relative gain in SINR.
+
+    It equals the rate at low SNR and is far below it at high SNR, where small steps add up. The
+    stop rule measures gains against it, and so does not stall there.
+    """
+    slope = 0.0
+    for p in range(state.S.shape[0]):
+        for k in range(state.S.shape[1]):
+            slope += links.weights[k] - state.residual[p, k, k].real ** 2  # η / (1 + γ)
+    return slope
+
+
+@kernel
 def ascend(
     links: Links,
     point: Point,
@@ -145,7 +159,8 @@ def ascend(
         copy(search.saved.flat, point.flat)
         done += 1
         history[done] = rate
-        if done - began >= WINDOW and rate - history[done - WINDOW] <= WINDOW * tolerance * rate:
+        enough = WINDOW * tolerance * power_slope(links, state)
+        if done - began >= WINDOW and rate - history[done - WINDOW] <= enough:
             break
 
         move, change = search.moves[stored % MEMORY], search.changes[stored % MEMORY]

@@ -19,8 +19,6 @@ from emulator.precoding.kernels.start import blend, zero_force
 from emulator.precoding.kernels.stations import Dual, new_dual, station_step, use_full_power
 from emulator.precoding.kernels.surfaces import surface_sweep
 
-LEADING_STEPS = 2  # alternating steps make the large early moves, before L-BFGS takes over
-
 
 @kernel
 def alternate(
@@ -64,6 +62,7 @@ def solve(
 ) -> tuple[int, bool]:
     """Improve `w` and `reflection` in place, writing the rates to `history` until it is full.
 
+    Alternating steps make the large first move and confirm the end; L-BFGS runs between them.
     Returns the number of iterations and whether the gains fell below `tolerance`.
     """
     links = pack(direct, incident, reflected, pairs, gain, weights)
@@ -77,14 +76,14 @@ def solve(
     history[0] = receive(links, point, state)
 
     done, may_stop, converged = 0, not accelerate, False
-    accuracy = min(max(tolerance, 1e-10), 1e-4)
+    accuracy = min(max(tolerance, 1e-10), 1e-3)
     while done + 1 < history.size and not converged:
         before = history[done]
         rate = alternate(links, point, state, dual, search.saved, levels, accuracy, before)
         done += 1
         history[done] = rate
         converged = may_stop and rate - before <= tolerance * rate
-        if accelerate and done >= LEADING_STEPS and not converged:
+        if accelerate and not converged:
             done = ascend(links, point, state, search, levels, tolerance, history, done)
             may_stop = True
     write_point(links, point, w, reflection)

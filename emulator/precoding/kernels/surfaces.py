@@ -5,18 +5,23 @@ coordinate descent on the running residual costs O(K²P) for each element and is
 """
 
 import math
+from typing import Any
 
+from emulator.arrays import FloatArray, IntArray
 from emulator.precoding.kernels.dense import abs2, scaled
-from emulator.precoding.kernels.evaluate import hear
-from emulator.precoding.kernels.jit import kernel
-from emulator.precoding.kernels.lanes import WIDTH, conj, fma, load, spread, store
+from emulator.precoding.kernels.evaluate import heard_by
+from emulator.precoding.kernels.jit import inline, kernel
+from emulator.precoding.kernels.lanes import WIDTH, conj, fma, load, spread, store, total
 from emulator.precoding.kernels.memory import Links, Point, State
 
 # `levels` is one of these, or the number of discrete phases.
 IDEAL, CONTINUOUS = 0, 1
 
+# The rows of `State.block`.
+COLUMN, SLOPE, FALL, CURVATURE = range(4)
 
-@kernel
+
+@inline
 def best_coefficient(pull: complex, curvature: float, levels: int) -> complex:
     """The coefficient that the surface can set nearest to `pull / curvature`."""
     size = math.sqrt(abs2(pull))
@@ -31,63 +36,77 @@ def best_coefficient(pull: complex, curvature: float, levels: int) -> complex:
 
 @kernel
 def fill_factors(links: Links, point: Point, state: State, r: int) -> None:
-    """xF, GW and the diagonal of Λ, for surface r."""
+    """The user factors xF and the stream factors GW of surface r."""
     P, K, T = point.W.shape
-    pairs, zero = links.first[r + 1] - links.first[r], spread(0j)
-    state.curvature[r] = 0
     for p in range(P):
-        for i in range(pairs):
-            hear(links, state, p, links.first[r] + i, i)
         for c in range(point.phi.shape[1]):
-            users = streams = zero
-            for i in range(pairs):
-                heard = load(state.heard, (p, i, c))
-                users = fma(users, heard, conj(heard))
+            for i in range(links.first[r + 1] - links.first[r]):
+                store(state.heard, (c, p, i), heard_by(links, state, p, links.first[r] + i, c))
             for j in range(K):
-                beam = zero
+                beam = spread(0j)
                 for t in range(T):
                     beam = fma(beam, spread(point.W[p, j, t]), load(links.G, (p, r, t, c)))
-                store(state.beams, (p, j, c), beam)
-                streams = fma(streams, beam, conj(beam))
-            store(state.curvature, (r, c), fma(load(state.curvature, (r, c)), users, streams))
+                store(state.beams, (c, p, j), beam)
 
 
-@kernel
-def set_element(
-    links: Links, point: Point, state: State, r: int, c: int, lane: int, levels: int
-) -> None:
-    """Give one element its best coefficient, and keep the residual in step."""
-    P, K, _ = point.W.shape
-    users = links.user[links.first[r] : links.first[r + 1]]
-    beams, heard, residual = state.vector, state.heard, state.residual
-    slope = 0j
+@inline
+def lane_of(block: FloatArray, lane: int) -> complex:
+    return complex(block[lane], block[WIDTH + lane])
+
+
+@inline
+def overlaps(factors: FloatArray, count: int, lane: int) -> Any:
+    """Σ_i conj(factors[i]) factors[i, lane]."""
+    result = spread(0j)
+    for i in range(count):
+        result = fma(result, conj(load(factors, (i,))), spread(lane_of(factors[i], lane)))
+    return result
+
+
+@inline
+def sweep_block(state: State, users: IntArray, c: int, phi: FloatArray, levels: int) -> None:
+    """Set one block's elements in turn, each to its best value given all the others.
+
+    Leaves the block's diagonal of Λ in `state.block[CURVATURE]`.
+    """
+    P, K, _ = state.residual.shape
+    heard, beams, block, zero = state.heard[c], state.beams[c], state.block, spread(0j)
+    slope = zero
     for p in range(P):
-        for j in range(K):
-            beams[p * K + j] = complex(state.beams[p, j, c, lane], state.beams[p, j, c, WIDTH + lane])
         for i in range(users.size):
-            row, overlap = residual[p, users[i]], 0j
+            echo = zero
             for j in range(K):
-                overlap += beams[p * K + j].conjugate() * row[j]
-            slope += complex(heard[p, i, c, lane], -heard[p, i, c, WIDTH + lane]) * overlap
+                echo = fma(echo, conj(load(beams, (p, j))), spread(state.residual[p, users[i], j]))
+            slope = fma(slope, conj(load(heard, (p, i))), echo)
 
-    curvature = state.curvature[r, c, lane]
-    old = complex(point.phi[r, c, lane], point.phi[r, c, WIDTH + lane])
-    new = best_coefficient(slope + scaled(old, curvature), curvature, levels)
-    point.phi[r, c, lane], point.phi[r, c, WIDTH + lane] = new.real, new.imag
+    for lane in range(WIDTH):
+        column = zero  # of Λ
+        for p in range(P):
+            column = fma(column, overlaps(heard[p], users.size, lane), overlaps(beams[p], K, lane))
+        store(block, (COLUMN,), column)
+        store(block, (SLOPE,), slope)
+        old = new = lane_of(phi, lane)
+        curvature = block[CURVATURE, lane] = block[COLUMN, lane]
+        if curvature > 1e-140:  # an element that reaches no user keeps its coefficient
+            pull = lane_of(block[SLOPE], lane) + scaled(old, curvature)
+            new = best_coefficient(pull, curvature, levels)
+        phi[lane], phi[WIDTH + lane] = new.real, new.imag
+        block[FALL, lane], block[FALL, WIDTH + lane] = (old - new).real, (old - new).imag
+        slope = fma(slope, column, spread(old - new))
+
     for p in range(P):
         for i in range(users.size):
-            row = residual[p, users[i]]
-            change = (new - old) * complex(heard[p, i, c, lane], heard[p, i, c, WIDTH + lane])
+            fall = fma(zero, load(heard, (p, i)), load(block, (FALL,)))
             for j in range(K):
-                row[j] -= change * beams[p * K + j]
+                state.residual[p, users[i], j] += total(fma(zero, fall, load(beams, (p, j))))
 
 
 @kernel
 def surface_sweep(links: Links, point: Point, state: State, levels: int) -> None:
-    """One pass over the elements. An element that reaches no user keeps its coefficient."""
+    """One pass over all elements, which keeps `state.residual` in step."""
     for r in range(point.phi.shape[0]):
         fill_factors(links, point, state, r)
+        users = links.user[links.first[r] : links.first[r + 1]]
         for c in range(point.phi.shape[1]):
-            for lane in range(WIDTH):
-                if state.curvature[r, c, lane] > 1e-140:
-                    set_element(links, point, state, r, c, lane, levels)
+            sweep_block(state, users, c, point.phi[r, c], levels)
+            store(state.curvature, (r, c), load(state.block, (CURVATURE,)))
