@@ -1,5 +1,9 @@
-"""The error that the command line shows as a message, with exit code 2."""
+"""The errors that the command line shows as a message, with no traceback."""
 
 
 class InputError(ValueError):
-    """Something the user gave is wrong. The message names the place, the cause and the way out."""
+    """Bad input (exit code 2). The message names the place, the cause and the way out."""
+
+
+class PluginError(RuntimeError):
+    """A user's own algorithm raised an exception. The command line exits with code 1."""

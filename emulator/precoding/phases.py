@@ -20,6 +20,11 @@ def checked_phases(phases: object) -> Phases:
     )
 
 
+def relaxed(phases: Phases) -> Phases:
+    """Discrete phases are optimised as continuous ones first."""
+    return "continuous" if isinstance(phases, int) else phases
+
+
 def project(reflection: ComplexArray, phases: Phases) -> ComplexArray:
     """The nearest coefficients that the surface can set."""
     if phases == "ideal":

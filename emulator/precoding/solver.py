@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulator.arrays import ComplexArray, checked, whole_number
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, without_surfaces
 from emulator.errors import InputError
 from emulator.precoding import fast, plain
-from emulator.precoding.phases import Phases, project, random_phases
+from emulator.precoding.phases import Phases, project, random_phases, relaxed
 from emulator.precoding.problem import Precoding, Problem, snapshot_problem
 from emulator.threads import one_blas_thread
 
@@ -32,8 +32,8 @@ class JointPrecoder:
 
     def __call__(self, problem: Problem) -> Precoding:
         discrete = isinstance(problem.phases, int)
-        relaxed = replace(problem, phases="continuous") if discrete else problem
-        found = [self._from_start(relaxed, start) for start in range(self.starts)]
+        smooth = replace(problem, phases=relaxed(problem.phases)) if discrete else problem
+        found = [self._from_start(smooth, start) for start in range(self.starts)]
         if discrete:
             found = [self._quantised(problem, each) for each in found]
         if len(found) == 1:
@@ -79,21 +79,21 @@ class JointPrecoder:
             fresh_gains=rng.lognormal(0, 1, shape[1:3]) if start > 0 else None,
         )
 
-    def _quantised(self, problem: Problem, relaxed: Precoding) -> Precoding:
+    def _quantised(self, problem: Problem, smooth: Precoding) -> Precoding:
         """Project as the paper does (equation 39), then improve element by element."""
         tolerance, limit = self._limits("fast")
         improved = fast.improve(
             problem,
-            relaxed.w,
-            project(relaxed.reflection, problem.phases),
+            smooth.w,
+            project(smooth.reflection, problem.phases),
             tolerance=tolerance,
             max_iterations=limit,
             accelerate=self.accelerate,
         )
         return replace(
             improved,
-            iterations=relaxed.iterations + improved.iterations,
-            converged=relaxed.converged and improved.converged,
+            iterations=smooth.iterations + improved.iterations,
+            converged=smooth.converged and improved.converged,
         )
 
 
@@ -136,3 +136,8 @@ def precode(
         return precoder(problem)
     with one_blas_thread():
         return precoder(problem)
+
+
+def compile_kernels() -> None:
+    """Compile the solver, or load it from the cache, so that no slot's time includes that."""
+    precode(without_surfaces(np.ones((1, 1, 1, 1, 1), complex)), 1.0, 1.0)

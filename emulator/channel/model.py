@@ -1,0 +1,137 @@
+"""The built-in channel model: path loss times Rician fading, for each of the three link types."""
+
+from dataclasses import dataclass, replace
+from math import inf, sqrt
+from typing import Protocol
+
+import numpy as np
+
+from emulator.arrays import ComplexArray, FloatArray
+from emulator.channel.fading import DopplerFading, Fading, IndependentFading, subcarrier_mixing
+from emulator.channel.geometry import Sites, line_of_sight, linear_arrays
+from emulator.channel.propagation import REFERENCE_M, PowerLaw, Tr38901
+from emulator.channel.snapshot import Channels
+from emulator.mobility.track import TIME_TOLERANCE_S, Positions
+from emulator.randomness import Streams
+
+
+class ChannelSource(Protocol):
+    """The true channels of the given users at a time. Calls may come in any order."""
+
+    @property
+    def incident_is_fixed(self) -> bool: ...
+
+    def at(self, time_s: float, users: Positions) -> Channels: ...
+
+
+@dataclass(frozen=True)
+class LinkType:
+    path_loss: PowerLaw | Tr38901
+    rician_factor: float  # 0 is Rayleigh, infinity is pure line of sight
+    shadowing: bool = False
+    distance_m: float | None = None  # replaces the geometry's in the path loss
+
+
+@dataclass(frozen=True)
+class Air:
+    """What the three link types share."""
+
+    wavelength_m: float
+    subcarriers: int
+    subcarrier_spacing_hz: float
+    slot_s: float
+    doppler: bool
+    geometric: bool
+    delay_spread_s: float | None
+
+
+class _Link:
+    """One link type, from fixed sites to receivers that may move."""
+
+    def __init__(
+        self, name: str, kind: LinkType, tx: Sites, rx_antennas: int, air: Air, streams: Streams
+    ) -> None:
+        self._kind, self._tx, self._air = kind, tx, air
+        self._shape = (tx.shape[0], air.subcarriers, rx_antennas, tx.shape[1])
+        self._fading: Fading = (
+            DopplerFading(name, self._shape, streams, air.wavelength_m)
+            if air.doppler
+            else IndependentFading(name, self._shape, streams)
+        )
+        self._mixing = self._shadowing = None
+        if air.delay_spread_s is not None:
+            frequency_hz = air.subcarrier_spacing_hz * np.arange(air.subcarriers, dtype=float)
+            self._mixing = subcarrier_mixing(frequency_hz, air.delay_spread_s)
+        if kind.shadowing and isinstance(kind.path_loss, Tr38901):
+            self._shadowing = kind.path_loss.shadowing(tx.shape[0], streams(f"{name} shadowing"))
+
+    def _gain(self, rx: Sites) -> FloatArray:
+        tx, fixed_m = self._tx, self._kind.distance_m
+        towards = rx.position_m - tx.position_m[:, None]
+        distance_m = np.linalg.norm(towards, axis=2) if fixed_m is None else np.array(fixed_m)
+        gain = self._kind.path_loss.gain(
+            np.maximum(distance_m, REFERENCE_M), tx.position_m[:, 2:], rx.position_m[:, 2]
+        )
+        if self._shadowing is not None:
+            gain = gain * self._shadowing.gain(rx.position_m)
+        return gain * (tx.sees(towards) & rx.sees(-towards.swapaxes(0, 1)).T)
+
+    def at(self, slot: int, rx: Sites, receivers: Positions) -> ComplexArray:
+        """The channel [site, receiver, p, rx antenna, tx antenna] (equation 42)."""
+        shape = (self._shape[0], rx.shape[0], *self._shape[1:])
+        if 0 in shape:
+            return np.zeros(shape, complex)
+        amplitude = np.sqrt(self._gain(rx))[:, :, None, None, None]
+        scattered = 1 / (1 + self._kind.rician_factor)
+        if scattered > 0:
+            channel = self._fading(slot, receivers)
+            if self._mixing is not None:
+                channel = (self._mixing @ channel.reshape(*shape[:3], -1)).reshape(shape)
+            channel *= sqrt(scattered) * amplitude
+        else:
+            channel = np.zeros(shape, complex)
+        if scattered < 1:
+            steady = sqrt(1 - scattered) * amplitude
+            if self._air.geometric:
+                steady = steady * line_of_sight(self._tx, rx, self._air.wavelength_m)[:, :, None]
+            channel += steady
+        return channel
+
+
+class ChannelModel:
+    """A `ChannelSource` that is a function of time, position and the random streams alone."""
+
+    def __init__(
+        self,
+        stations: Sites,
+        surfaces: Sites,
+        user_antennas: int,
+        links: dict[str, LinkType],
+        air: Air,
+        streams: Streams,
+    ) -> None:
+        self._surfaces, self._slot_s = surfaces, air.slot_s
+        self._user_arrays = linear_arrays(np.empty((0, 3)), user_antennas)
+        self._direct, self._incident, self._reflected = (
+            _Link(name, links[name], tx, rx_antennas, air, streams)
+            for name, tx, rx_antennas in [
+                ("direct", stations, user_antennas),
+                ("incident", stations, surfaces.shape[1]),
+                ("reflected", surfaces, user_antennas),
+            ]
+        )
+        self.incident_is_fixed = air.doppler or links["incident"].rician_factor == inf
+        self._first_incident = self._incident_at(0)
+
+    def _incident_at(self, slot: int) -> ComplexArray:
+        standing = Positions.standing(self._surfaces.position_m)
+        return self._incident.at(slot, self._surfaces, standing)
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        slot = int((time_s + TIME_TOLERANCE_S) // self._slot_s)
+        arrays = replace(self._user_arrays, position_m=users.position_m)
+        return Channels(
+            self._direct.at(slot, arrays, users),
+            self._first_incident if self.incident_is_fixed else self._incident_at(slot),
+            self._reflected.at(slot, arrays, users),
+        )

@@ -1,0 +1,110 @@
+"""Large-scale gain: the paper's path loss, 3GPP TR 38.901, and shadowing."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.arrays import FloatArray
+
+SPEED_OF_LIGHT_MPS = 3e8  # as TR 38.901 fixes it for the breakpoint distance
+REFERENCE_M = 1.0  # the models start here; a shorter link gets this distance's gain
+
+
+@dataclass(frozen=True)
+class PowerLaw:
+    """The paper's equation 40."""
+
+    reference_gain: float
+    exponent: float
+
+    def gain(
+        self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
+    ) -> FloatArray:
+        return self.reference_gain * direct_m**-self.exponent
+
+
+class _Environment(NamedTuple):
+    """Coefficients of lg D and lg f, from tables 7.4.1-1 and 7.5-6."""
+
+    los: tuple[float, float]  # intercept, distance
+    breakpoint: float | None  # of X, past the breakpoint
+    nlos: tuple[float, float, float, float]  # intercept, distance, frequency, height
+    shadowing_db: tuple[float, float]  # LOS, NLOS
+    decorrelation_m: tuple[float, float]
+    range_m: tuple[float, float]  # of the ground distance
+
+
+_ENVIRONMENTS = {
+    "umi": _Environment((32.4, 21), 9.5, (22.4, 35.3, 21.3, 0.3), (4, 7.82), (10, 13), (10, 5000)),
+    "uma": _Environment((28, 22), 9, (13.54, 39.08, 20, 0.6), (4, 6), (37, 50), (10, 5000)),
+    "inh": _Environment((32.4, 17.3), None, (17.3, 38.3, 24.9, 0), (3, 8.03), (10, 6), (1, 150)),
+}
+
+
+@dataclass(frozen=True)
+class Tr38901:
+    """UMi street canyon, UMa or InH office. The transmitter has the station's height."""
+
+    environment: str
+    los: bool
+    carrier_hz: float
+
+    @property
+    def range_m(self) -> tuple[float, float]:
+        return _ENVIRONMENTS[self.environment].range_m
+
+    def loss_db(
+        self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
+    ) -> FloatArray:
+        table = _ENVIRONMENTS[self.environment]
+        lg_d, lg_f = np.log10(direct_m), np.log10(self.carrier_hz / 1e9)
+        loss = table.los[0] + table.los[1] * lg_d + 20 * lg_f
+        if table.breakpoint is not None:
+            # The formula needs both antennas above the 1 m of the environment.
+            heights = np.maximum(tx_height_m - 1, 0.01) * np.maximum(rx_height_m - 1, 0.01)
+            breakpoint_m = 4 * heights * self.carrier_hz / SPEED_OF_LIGHT_MPS
+            corner2 = breakpoint_m**2 + (tx_height_m - rx_height_m) ** 2
+            far = table.los[0] + 40 * lg_d + 20 * lg_f - table.breakpoint * np.log10(corner2)
+            loss = np.where(direct_m**2 > corner2, far, loss)
+        if self.los:
+            return loss
+        intercept, distance, frequency, height = table.nlos
+        nlos = intercept + distance * lg_d + frequency * lg_f - height * (rx_height_m - 1.5)
+        return np.maximum(loss, nlos)
+
+    def gain(
+        self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
+    ) -> FloatArray:
+        return 10 ** (-self.loss_db(direct_m, tx_height_m, rx_height_m) / 10)
+
+    def shadowing(self, sites: int, rng: np.random.Generator) -> "Shadowing":
+        table, condition = _ENVIRONMENTS[self.environment], 0 if self.los else 1
+        return Shadowing(
+            table.shadowing_db[condition], table.decorrelation_m[condition], sites, rng
+        )
+
+
+class Shadowing:
+    """A log-normal field over the ground for each site, with correlation exp(−d / decorrelation).
+
+    It is a sum of cosines whose wave vectors are drawn from that correlation's spectrum.
+    """
+
+    WAVES = 256
+
+    def __init__(
+        self, sigma_db: float, decorrelation_m: float, sites: int, rng: np.random.Generator
+    ) -> None:
+        quantile, angle, phase = rng.random((sites, 3, self.WAVES)).swapaxes(0, 1)
+        quantile = (np.arange(self.WAVES) + quantile) / self.WAVES
+        wavenumber = np.sqrt((1 - quantile) ** -2 - 1) / decorrelation_m
+        angle = 2 * np.pi * angle
+        self._waves = np.stack([wavenumber * np.cos(angle), wavenumber * np.sin(angle)], axis=1)
+        self._phase = 2 * np.pi * phase[:, None, :]
+        self._amplitude_db = sigma_db * np.sqrt(2 / self.WAVES)
+
+    def gain(self, positions_m: FloatArray) -> FloatArray:
+        """The factor on the power [site, position]."""
+        waves = np.cos(positions_m[:, :2] @ self._waves + self._phase)
+        return 10 ** (self._amplitude_db * waves.sum(axis=2) / 10)

@@ -1,0 +1,1 @@
+"""What the network learns of the channels, and what that costs: errors, pilots and tracking."""

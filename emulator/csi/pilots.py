@@ -1,0 +1,49 @@
+"""How many symbols of a slot go to pilots."""
+
+from dataclasses import dataclass
+from math import ceil
+from typing import Literal
+
+PilotModel = Literal["least_squares", "known_incident", "none"]
+
+
+@dataclass(frozen=True)
+class Pilots:
+    """Counts uplink symbols on each subcarrier, which all stations hear at once."""
+
+    model: PilotModel
+    user_antennas: int
+    surfaces: int
+    elements: int
+    incident_rank: int  # q, of the stacked station-to-surface channel
+    slot_symbols: float
+
+    def symbols(self, users: int, pairs: int, first_slot: bool = False) -> int:
+        """The cost of acquiring the direct channels of `users`, and `pairs` user-surface pairs."""
+        if self.model == "none":
+            return 0
+        if self.model == "least_squares":
+            return self.user_antennas * (users + pairs * self.elements)
+        incident = self.surfaces * self.elements if first_slot and pairs else 0
+        each_pair = ceil(self.elements / self.incident_rank)
+        return self.user_antennas * (users + pairs * each_pair) + incident
+
+    def frame_overhead(self, users: int, slots: int, pairs: int) -> float:
+        """Share of a frame that acquires everything in its first slot, and `pairs` in the rest."""
+        first = self.symbols(users, users * self.surfaces, first_slot=True)
+        total = first + (slots - 1) * self.symbols(users, pairs)
+        return min(total / (slots * self.slot_symbols), 1.0)
+
+
+class PilotDebt:
+    """Pilots that do not fit in a slot are owed by the next slots, so nothing is free."""
+
+    def __init__(self, slot_symbols: float) -> None:
+        self._slot_symbols = slot_symbols
+        self._owed = 0.0
+
+    def overhead_fraction(self, new_symbols: int) -> float:
+        """Take on `new_symbols`, and return the share of this slot that goes to pilots."""
+        paid = min(self._owed + new_symbols, self._slot_symbols)
+        self._owed += new_symbols - paid
+        return paid / self._slot_symbols

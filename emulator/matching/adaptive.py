@@ -1,0 +1,68 @@
+"""Matching for net rate: a pair is kept only if it is predicted to earn its pilots."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from emulator.arrays import BoolArray, ComplexArray
+from emulator.channel.snapshot import Channels
+from emulator.csi.estimation import with_error
+from emulator.matching.protocol import Budget, Matching
+from emulator.matching.simple import strengths
+from emulator.precoding.problem import Problem
+from emulator.precoding.rates import user_rates
+from emulator.precoding.solver import JointPrecoder
+from emulator.randomness import complex_normal
+
+PATIENCE = 4  # refusals in a row after which the weaker pairs are not tried
+
+
+class _Forecast:
+    """The rate that a matching would achieve.
+
+    A precoder's own prediction is too high, more so with more pairs, because it fits the errors.
+    So the estimate stands in for the truth: we precode on a copy with fresh errors and score on it.
+    """
+
+    def __init__(self, problem: Problem, delta: float) -> None:
+        def noisy(array: ComplexArray) -> ComplexArray:
+            return with_error(array, delta, complex_normal(problem.rng, array.shape))
+
+        known = problem.channels
+        arrays = [a / np.sqrt(1 + delta) for a in (known.direct, known.incident, known.reflected)]
+        self._truth = Channels(*arrays)
+        self._problem = replace(
+            problem,
+            channels=Channels(*map(noisy, arrays)),
+            previous_w=None,
+        )
+        self._seed = problem.rng.integers(2**32)
+
+    def __call__(self, matched: BoolArray) -> float:
+        problem = replace(self._problem, pairs=matched, rng=np.random.default_rng(self._seed))
+        found = JointPrecoder()(problem)
+        truth = replace(
+            self._truth, reflected=self._truth.reflected * matched.T[..., None, None, None]
+        )
+        return float(
+            problem.weights @ user_rates(truth, found.w, found.reflection, problem.noise_w)
+        )
+
+
+def match_adaptive(problem: Problem, budget: Budget) -> Matching:
+    """Try pairs from the strongest down, and keep each one that raises the forecast net rate."""
+    forecast = _Forecast(problem, budget.delta)
+    scores = strengths(problem) * problem.weights[:, None]
+    matched = np.zeros(scores.shape, bool)
+    best, refusals = forecast(matched) * (1 - budget.overhead(0)), 0
+    for pair in np.argsort(-scores, axis=None, kind="stable"):
+        user, surface = divmod(pair, scores.shape[1])
+        if refusals == PATIENCE or scores[user, surface] == 0:
+            break
+        if matched[user].sum() == budget.max_matched:
+            continue
+        matched[user, surface] = True
+        net = forecast(matched) * (1 - budget.overhead(int(matched.sum())))
+        matched[user, surface] = net > best
+        best, refusals = (net, 0) if net > best else (best, refusals + 1)
+    return Matching(matched)

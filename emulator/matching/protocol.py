@@ -1,0 +1,34 @@
+"""What a matcher is asked, and what it answers."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Protocol
+
+from numpy.typing import ArrayLike
+
+from emulator.arrays import BoolArray
+from emulator.precoding.problem import Problem
+
+
+@dataclass(frozen=True)
+class Budget:
+    """What a matching may use, and what it will cost."""
+
+    max_matched: int  # surfaces for each user
+    overhead: Callable[[int], float]  # share of the frame spent on pilots, given the pair count
+    delta: float  # error power of an acquired coefficient, relative to its own
+
+
+@dataclass(frozen=True, eq=False)
+class Matching:
+    """LCR also gives the value of equation 45 at its last step, and the relaxation's bound on it."""
+
+    matched: BoolArray  # [k, r]
+    relaxation_bound: float | None = None
+    rounded_objective: float | None = None
+
+
+class Matcher(Protocol):
+    """Chooses `matched` [k, r] for a frame, from an estimate of every channel."""
+
+    def __call__(self, problem: Problem, budget: Budget, /) -> Matching | ArrayLike: ...

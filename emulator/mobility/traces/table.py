@@ -1,0 +1,110 @@
+"""Tables of id, time and position, as people and spreadsheets save them."""
+
+import csv
+import re
+from collections.abc import Iterator
+from itertools import islice
+
+from emulator.mobility.traces.cells import Cells, is_value
+from emulator.mobility.traces.columns import is_header, locate
+from emulator.mobility.traces.samples import Samples, Stay, to_number
+from emulator.mobility.traces.source import Source
+
+SAMPLE_LINES = 100
+_DELIMITERS = "\t;,| "
+_FLOAT_ID = re.compile(r"\d+[.,]0+|\d[.,]\d+e\+\d\d", re.I)
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if '"' not in text:
+        return text.split() if delimiter == " " else [c.strip() for c in text.split(delimiter)]
+    text = text.strip() if delimiter == " " else text
+    return [c.strip() for c in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+
+
+def _rows(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+    for line, text in source.lines():
+        try:
+            cells = _split(text, delimiter)
+        except csv.Error as error:
+            raise source.error(f"is not a row of a table: {error}", line) from None
+        if any(cells):
+            yield line, cells
+
+
+def _delimiter(source: Source) -> str:
+    """The one that splits the first lines into the most numbers."""
+    sample = [text[:10_000] for _, text in islice(source.lines(), SAMPLE_LINES)]
+    return max(_DELIMITERS, key=lambda d: sum(is_value(c) for t in sample for c in _split(t, d)))
+
+
+def _find_header(source: Source, delimiter: str) -> tuple[int, list[str]]:
+    """The line above the data, and its names if it has any. Titles above it are passed over."""
+    above: tuple[int, list[str]] = (0, [])
+    named = None
+    for line, cells in islice(_rows(source, delimiter), SAMPLE_LINES):
+        cells = cells[1:] if cells[0] in ("#", "%") and delimiter == " " else cells
+        if sum(map(is_value, cells)) >= 2 and cells and not cells[0].startswith("#"):
+            if named or sum(map(is_value, cells)) >= len(cells) / 2:
+                return named or (above if len(above[1]) == len(cells) else (line - 1, []))
+        elif is_header(cells, dict(source.options.columns)):
+            named = (line, cells)
+        above = (line, cells)
+    if named:
+        return named
+    raise source.error("is not SUMO, ns-2, BonnMotion or GPX, nor a table with rows of numbers")
+
+
+def read(source: Source) -> Samples:
+    delimiter = _delimiter(source)
+    header_line, header = _find_header(source, delimiter)
+    columns = locate(source, header, max(header_line, 1))
+    index, scale, frame_rate_hz = columns.index, columns.scale, source.options.frame_rate_hz
+    if "frame" in index and frame_rate_hz is None:
+        raise source.error("time is given in frames; set frame_rate_hz")
+    if "frame" not in index and frame_rate_hz is not None:
+        raise source.error("frame_rate_hz is set, but no column is `frame`; set columns.frame")
+
+    stays: dict[str, Stay] = {}
+    reader, needed = Cells(source, delimiter == ";"), max(index.values()) + 1
+    axes = [(axis, index[axis], scale.get(axis, 1.0)) for axis in "xyz" if axis in index]
+    width = len(header)
+    for line, cells in _rows(source, delimiter):
+        comment = cells[0].startswith("#") and (
+            len(cells) < needed or not is_value(cells[axes[0][1]])
+        )
+        if line <= header_line or cells == header or comment:
+            continue
+        width = width or len(cells)
+        # An extra cell, or a missing one between spaces, would shift values into other columns.
+        if len(cells) < (max(width, needed) if delimiter == " " else needed) or any(cells[width:]):
+            cause = f"the row has {len(cells)} cells, but {max(width, needed)} are expected"
+            raise source.error(cause, line)
+        if frame_rate_hz is None:
+            time_s = reader.time_s(line, cells[index["time"]], scale.get("time"))
+        else:
+            time_s = reader.number(line, "the frame", cells[index["frame"]]) / frame_rate_hz
+        name = cells[index["id"]] if "id" in index else "0"
+        if not name:
+            raise source.error("the id is empty", line)
+        stay = stays.get(name) or stays.setdefault(name, Stay(name))
+        stay.add(time_s, *[reader.number(line, axis, cells[i]) * unit for axis, i, unit in axes])
+    reader.finish()
+
+    if "id" not in index and any(len(set(s.rows[::4])) < len(s.rows) // 4 for s in stays.values()):
+        raise source.error("a time stands twice, and no column is the user's id; set columns.id")
+    dated = "date" in (reader.time_kind or "")
+    return Samples(_tidied(list(stays.values())), columns.geographic, dated)
+
+
+def _tidied(stays: list[Stay]) -> list[Stay]:
+    """Ids that are all whole numbers written as floats lose their zeros. Sorting by id makes the
+    result independent of the order of the rows."""
+    numbers = [
+        to_number(s.id.replace(",", ".")) if _FLOAT_ID.fullmatch(s.id) else None for s in stays
+    ]
+    whole = [int(value) for value in numbers if value is not None and value.is_integer()]
+    if len(set(whole)) == len(stays):
+        for stay, value in zip(stays, whole, strict=True):
+            stay.id = str(value)
+    return sorted(stays, key=lambda s: (re.sub(r"\d+", lambda n: n[0].zfill(20), s.id), s.id))

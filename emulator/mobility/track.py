@@ -1,0 +1,124 @@
+"""A user's path through space and time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from math import inf
+from typing import Protocol
+
+import numpy as np
+
+from emulator.arrays import FloatArray, checked
+from emulator.errors import InputError
+
+TIME_TOLERANCE_S = 1e-9  # instants closer than this are the same, whatever rounding did to them
+
+USER_HEIGHT_M = 1.5
+
+Key = tuple[int, int]  # the group and the track within it: what keys a user's random streams
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """Straight legs between positions [n, 3] at rising times [n].
+
+    The user is present from the first time to the last, or from the first on if it `stays`.
+    Tracks that share an `id` are visits of one user.
+    """
+
+    time_s: FloatArray
+    position_m: FloatArray
+    id: str | None = None
+    stays: bool = False
+
+    def __post_init__(self) -> None:
+        time_s = checked("a track's time_s", self.time_s, float)
+        if time_s.ndim != 1 or time_s.size == 0 or (np.diff(time_s) <= 0).any():
+            raise InputError("a track's time_s must be a list of rising times")
+        position_m = checked("a track's position_m", self.position_m, float, (time_s.size, 3))
+        object.__setattr__(self, "time_s", time_s)
+        object.__setattr__(self, "position_m", position_m)
+
+    @property
+    def start_s(self) -> float:
+        return float(self.time_s[0])
+
+    @property
+    def end_s(self) -> float:
+        return inf if self.stays else float(self.time_s[-1])
+
+    @cached_property
+    def _travelled_m(self) -> FloatArray:
+        legs_m = np.linalg.norm(np.diff(self.position_m, axis=0), axis=1)
+        return np.concatenate([[0.0], np.cumsum(legs_m)])
+
+    def at(self, time_s: float) -> tuple[FloatArray, float, float]:
+        """Position, distance travelled and speed. The first leg extends back before the start, so
+        that a delayed estimate is as stale in a user's first slot as in any other."""
+        leg = max(int(self.time_s.searchsorted(time_s, "right")) - 1, 0)
+        if leg == self.time_s.size - 1:
+            return self.position_m[-1], self._travelled_m[-1], 0.0
+        took_s = self.time_s[leg + 1] - self.time_s[leg]
+        share = (time_s - self.time_s[leg]) / took_s
+        origin, length_m = self.position_m[leg], self._travelled_m[leg + 1] - self._travelled_m[leg]
+        position_m = origin + share * (self.position_m[leg + 1] - origin)
+        return position_m, self._travelled_m[leg] + share * length_m, length_m / took_s
+
+    def during(self, duration_s: float) -> "Track":
+        """The part between time 0 and `duration_s`, which the track must overlap."""
+        ends = [max(self.start_s, 0.0), min(self.end_s, duration_s)]
+        inner = (self.time_s > ends[0]) & (self.time_s < ends[1])
+        time_s = np.unique(np.concatenate([ends, self.time_s[inner]]))
+        axes = [np.interp(time_s, self.time_s, axis) for axis in self.position_m.T]
+        return Track(time_s, np.column_stack(axes), self.id)
+
+    def top_speed_mps(self) -> float:
+        return float(np.max(np.diff(self._travelled_m) / np.diff(self.time_s), initial=0.0))
+
+    def nearest_m(self, points_m: FloatArray) -> FloatArray:
+        """The least distance from the path to each of some points [n, 3]."""
+        legs = np.diff(self.position_m, axis=0, append=self.position_m[-1:])
+        origins = self.position_m - points_m[:, None]
+        share = -(origins * legs).sum(axis=2) / np.maximum((legs**2).sum(axis=1), 1e-300)
+        return np.linalg.norm(origins + share.clip(0, 1)[..., None] * legs, axis=2).min(axis=1)
+
+
+class Mobility(Protocol):
+    """Gives the tracks of a group of users for a run that starts at time 0."""
+
+    def __call__(self, duration_s: float, rng: np.random.Generator, /) -> Sequence[Track]: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Visit:
+    """One stay of one user in the network."""
+
+    key: Key
+    index: int  # the user's place among all the users of the run
+    id: int | str
+    weight: float
+    track: Track
+
+
+@dataclass(frozen=True, eq=False)
+class Positions:
+    """Some users at one instant."""
+
+    keys: list[Key]
+    indices: list[int]
+    position_m: FloatArray  # [k, 3]
+    travelled_m: FloatArray  # [k]
+    speed_mps: FloatArray  # [k]
+
+    @classmethod
+    def of(cls, visits: Sequence[Visit], time_s: float) -> "Positions":
+        states = zip(*(visit.track.at(time_s) for visit in visits), strict=True)
+        position_m, travelled_m, speed_mps = (np.array(column) for column in states)
+        keys, indices = [visit.key for visit in visits], [visit.index for visit in visits]
+        return cls(keys, indices, position_m, travelled_m, speed_mps)
+
+    @classmethod
+    def standing(cls, position_m: FloatArray) -> "Positions":
+        indices = list(range(len(position_m)))
+        still = np.zeros(len(indices))
+        return cls([(0, i) for i in indices], indices, position_m, still, still)
