@@ -1,0 +1,1 @@
+"""The SimPy processes that run a network through time."""

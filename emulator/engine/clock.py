@@ -1,0 +1,57 @@
+"""Integer time. Each slot has a tick for each phase, so the order at a shared slot is explicit."""
+
+from collections.abc import Generator
+from enum import IntEnum
+from typing import Any
+
+import simpy
+
+Process = Generator[simpy.Event, Any, None]
+
+
+class Phase(IntEnum):
+    LEAVE = 0  # users depart, and faults end
+    ARRIVE = 1  # users arrive, and faults begin
+    CHANNEL = 2  # the true channel of the slot is set
+    FRAME = 3  # a frame begins: acquire everything, and match
+    HANDOVER = 4  # a matching takes effect
+    SLOT = 5  # acquire, precode and score
+    END = 6  # the slot's rows are final
+
+
+_TICKS = len(Phase)
+
+
+class Clock:
+    def __init__(self, slot_s: float) -> None:
+        self.env, self._slot_s = simpy.Environment(), slot_s
+
+    @property
+    def slot(self) -> int:
+        return int(self.env.now) // _TICKS
+
+    @property
+    def time_s(self) -> float:
+        return self.slot * self._slot_s
+
+    def at(self, slot: int, phase: Phase) -> simpy.Timeout:
+        return self.env.timeout(slot * _TICKS + phase - self.env.now)
+
+    def run_through(self, slot: int, phase: Phase) -> None:
+        """Process every event up to and including that tick."""
+        while self.env.peek() <= slot * _TICKS + phase:
+            try:
+                self.env.step()
+            except Exception as copy:  # SimPy raises a copy, with the original as its cause
+                original = copy.__cause__ or copy
+                raise original from original.__cause__
+
+    def stamp(self, scheme: str = "") -> dict[str, Any]:
+        """The columns that place a row in time. The network's own events have no scheme."""
+        return {"scheme": scheme, "slot": self.slot, "time_s": self.time_s}
+
+    def every_slot(self, phase: Phase) -> Generator[simpy.Timeout, None, None]:
+        slot = 0
+        while True:
+            yield self.at(slot, phase)
+            slot += 1

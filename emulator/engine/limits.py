@@ -1,0 +1,50 @@
+"""Every answer of a precoder or a matcher, built in or not, must keep the network's limits."""
+
+import numpy as np
+
+from emulator.arrays import checked
+from emulator.errors import InputError
+from emulator.matching.protocol import Budget, Matching
+from emulator.precoding.phases import project
+from emulator.precoding.problem import Precoding, Problem
+
+SLACK = 1e-6
+_ALLOWED = {"ideal": "a modulus of at most 1", "continuous": "a modulus of 1"}
+
+
+def feasible_precoding(problem: Problem, answer: object) -> Precoding:
+    """The answer as a `Precoding`. A plain pair reports no rate and no iterations."""
+    if not isinstance(answer, Precoding):
+        if not isinstance(answer, tuple | list) or len(answer) != 2:
+            raise InputError(f"it must return (w, reflection), not {type(answer).__name__}")
+        answer = Precoding(answer[0], answer[1], 0.0, np.empty(0), 0, True)
+    w = checked("w", answer.w, complex, problem.channels.w_shape)
+    reflection = checked("reflection", answer.reflection, complex, problem.reflection.shape)
+
+    power_w = np.square(w.view(float)).sum(axis=(1, 2, 3))
+    for b in np.flatnonzero(power_w > problem.max_power_w * (1 + SLACK)):
+        limit = f"over its power limit of {problem.max_power_w[b]:.6g} W"
+        raise InputError(f"station {b} sends {power_w[b]:.6g} W, {limit}")
+    for r, n in np.argwhere(np.abs(project(reflection, problem.phases) - reflection) > SLACK):
+        allowed = _ALLOWED.get(str(problem.phases), f"modulus 1 at one of {problem.phases} phases")
+        value = reflection[r, n]
+        found = f"modulus {abs(value):.6g} and phase {np.angle(value):.6g}"
+        raise InputError(f"element {n} of surface {r} has {found}, but must have {allowed}")
+    # A surface that nobody is matched to keeps its phases.
+    reflection = np.where(problem.pairs.any(axis=0)[:, None], reflection, problem.reflection)
+    return Precoding(
+        w, reflection, answer.sum_rate, answer.history, answer.iterations, answer.converged
+    )
+
+
+def feasible_matching(problem: Problem, budget: Budget, answer: object) -> Matching:
+    given = answer.matched if isinstance(answer, Matching) else answer
+    matched = checked("the matching", given, float, problem.pairs.shape)
+    if ((matched != 0) & (matched != 1)).any():
+        raise InputError("the matching must hold only True and False")
+    for k in np.flatnonzero(matched.sum(axis=1) > budget.max_matched):
+        limit = f"max_matched is {budget.max_matched}"
+        raise InputError(f"user {k} is matched to {matched[k].sum():.0f} surfaces, but {limit}")
+    if isinstance(answer, Matching):
+        return Matching(matched.astype(bool), answer.relaxation_bound, answer.rounded_objective)
+    return Matching(matched.astype(bool))

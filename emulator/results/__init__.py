@@ -1,0 +1,1 @@
+"""The tables of a run or a study, and their folder on disk."""

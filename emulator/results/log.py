@@ -1,0 +1,44 @@
+"""Collects rows during a run and hands them on in pieces, so that memory stays flat."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from emulator.results.tables import COLUMNS, Tables, from_rows, schema
+
+PIECE_ROWS = 10_000
+PIECE_SECONDS = 3.0  # what a killed run loses at most, once a slot ends
+
+
+class Log:
+    """Rows count only once their slot has ended for every scheme."""
+
+    def __init__(self, text_ids: bool, deliver: Callable[[Tables], None]) -> None:
+        self._schemas = {name: schema(name, text_ids) for name in COLUMNS}
+        self._deliver, self._text_ids = deliver, text_ids
+        self._pending: list[tuple[str, dict[str, Any]]] = []
+        self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
+        self._names = {name: columns.names for name, columns in self._schemas.items()}
+        self._count, self._due = 0, time.monotonic() + PIECE_SECONDS
+        self._delivered = False
+
+    def add(self, table: str, **row: Any) -> None:
+        if self._text_ids and "user" in row:
+            row["user"] = str(row["user"])
+        self._pending.append((table, row))
+
+    def end_slot(self) -> None:
+        for table, row in self._pending:
+            self._rows[table].append(tuple([row[column] for column in self._names[table]]))
+        self._count += len(self._pending)
+        self._pending.clear()
+        if self._count >= PIECE_ROWS or time.monotonic() >= self._due:
+            self.flush()
+
+    def flush(self) -> None:
+        """Deliver the ended slots. There is always a first piece, even if it is empty."""
+        if self._count or not self._delivered:
+            rows, self._rows = self._rows, {name: [] for name in COLUMNS}
+            self._count, self._delivered = 0, True
+            self._deliver({name: from_rows(rows[name], self._schemas[name]) for name in COLUMNS})
+        self._due = time.monotonic() + PIECE_SECONDS

@@ -1,0 +1,85 @@
+"""What a results folder says about itself."""
+
+import json
+import platform
+from contextlib import suppress
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel, ValidationError
+
+from emulator.errors import InputError
+
+FORMAT_VERSION = 1
+FILE_NAME = "manifest.json"
+_PACKAGES = ["ris-emulator", "numpy", "scipy", "numba", "cvxpy", "clarabel", "simpy", "pyarrow"]
+
+
+class Failure(BaseModel):
+    run: int
+    labels: dict[str, Any]
+    cause: str
+
+
+class Study(BaseModel):
+    axes: list[list[str]]  # the swept keys; those in one list vary together
+    values: dict[str, list[Any]]  # of each key, in the order of the sweep
+    held: list[int]  # the step of each axis at which a figure holds it while another varies
+    replications: int
+    metrics: list[str]
+    lines: str | None
+    labels: dict[str, str]
+    failures: list[Failure] = []
+
+
+class Manifest(BaseModel):
+    format_version: int = FORMAT_VERSION
+    complete: bool = False
+    name: str
+    seed: int
+    versions: dict[str, str]
+    fingerprint: str  # of the scenario, its input files and its plugins
+    schemes: list[str]
+    slots: int
+    slot_s: float
+    stations_m: list[list[float]]
+    surfaces_m: list[list[float]]
+    text_ids: bool
+    warnings: list[str]
+    study: Study | None = None
+
+    def to_json(self) -> str:
+        return json.dumps(self.model_dump(), indent=1) + "\n"
+
+
+def package_versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in _PACKAGES:
+        with suppress(metadata.PackageNotFoundError):
+            versions[package] = metadata.version(package)
+    return versions
+
+
+def read_manifest(folder: Path) -> Manifest:
+    path = folder / FILE_NAME
+    try:
+        data = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{folder}: is not a results folder ({FILE_NAME}: {error.strerror})"
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: is not JSON: {error}") from None
+    version = data.get("format_version") if isinstance(data, dict) else None
+    if version != FORMAT_VERSION:
+        raise InputError(
+            f"{path}: has format version {version}, and this release reads {FORMAT_VERSION}; "
+            "results of a later release need a newer ris-emulator"
+        )
+    try:
+        return Manifest.model_validate(data)
+    except ValidationError as error:
+        first = error.errors()[0]
+        key = ".".join(map(str, first["loc"]))
+        raise InputError(f"{path}: is damaged at {key}: {first['msg']}") from None

@@ -1,0 +1,118 @@
+"""`Results`: the tables of a run or a study, read when they are asked for."""
+
+from collections.abc import Iterator
+from functools import cached_property
+from os import PathLike
+from pathlib import Path
+
+import pandas as pd
+import pyarrow as pa
+
+from emulator.errors import InputError
+from emulator.results import tally
+from emulator.results.intervals import summarise
+from emulator.results.manifest import Manifest, read_manifest
+from emulator.results.store import RUNS, SCENARIO, Folder, Store, read_batches
+from emulator.results.tables import COLUMNS, labelled, schema
+from emulator.text import suggestion
+
+
+class Results:
+    """What `run` and `load_results` return. Each table is a pandas DataFrame."""
+
+    def __init__(self, manifest: Manifest, scenario_yaml: str, store: Store) -> None:
+        self.manifest, self.scenario_yaml, self._store = manifest, scenario_yaml, store
+
+    def __repr__(self) -> str:
+        state = "complete" if self.complete else "incomplete"
+        return f"<Results {self.manifest.name!r}, {state}: {', '.join(self.manifest.schemes)}>"
+
+    @property
+    def complete(self) -> bool:
+        """False if the run was cut short, or if some of a study's runs are missing."""
+        return self.manifest.complete
+
+    @cached_property
+    def slots(self) -> pd.DataFrame:
+        return self._read("slots")
+
+    @cached_property
+    def users(self) -> pd.DataFrame:
+        return self._read("users")
+
+    @cached_property
+    def frames(self) -> pd.DataFrame:
+        return self._read("frames")
+
+    @cached_property
+    def matches(self) -> pd.DataFrame:
+        return self._read("matches")
+
+    @cached_property
+    def relaxations(self) -> pd.DataFrame:
+        return self._read("relaxations")
+
+    @cached_property
+    def events(self) -> pd.DataFrame:
+        return self._read("events")
+
+    @property
+    def runs(self) -> pd.DataFrame:
+        """The means of each scheme in each run: the sample behind a study's intervals."""
+        return self._runs.copy()
+
+    @cached_property
+    def _runs(self) -> pd.DataFrame:
+        if self.manifest.study:
+            return self._read(RUNS)
+        sums = tally.Tally()
+        for batch in read_batches(self._store, "slots", tally.SLOT_COLUMNS):
+            sums.add_slots(batch)
+        for batch in read_batches(self._store, "users", tally.USER_COLUMNS):
+            sums.add_users(batch)
+        return sums.table().to_pandas()
+
+    def summary(self, reference: str | None = None) -> pd.DataFrame:
+        """The means of each scheme, without loading the tables.
+
+        A study has a row for each swept point and scheme, with 95 % intervals over replications and
+        paired differences from the `reference` scheme, by default the first.
+        """
+        schemes, study = self.manifest.schemes, self.manifest.study
+        if reference is not None and reference not in schemes:
+            raise InputError(f"there is no scheme {reference} {suggestion(reference, schemes)}")
+        return (
+            summarise(self._runs, [*study.values], reference or schemes[0]) if study else self.runs
+        )
+
+    def batches(self, table: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """A table in order and in pieces, for when it is too large to hold at once."""
+        if table not in COLUMNS:
+            raise InputError(f"there is no table {table} {suggestion(table, COLUMNS)}")
+        return (batch.to_pandas() for batch in read_batches(self._store, table, columns))
+
+    def _read(self, table: str) -> pd.DataFrame:
+        columns = tally.SCHEMA if table == RUNS else schema(table, self.manifest.text_ids)
+        empty = columns.empty_table()
+        if study := self.manifest.study:
+            firsts = {key: values[0] for key, values in study.values.items()}
+            empty = labelled(empty, {"replication": 0, **firsts})
+        return pa.concat_tables([*read_batches(self._store, table, None)] or [empty]).to_pandas()
+
+
+def load_results(path: str | PathLike[str]) -> Results:
+    """Open a results folder, complete or not."""
+    folder = Path(path)
+    manifest, scenario = read_manifest(folder), folder / SCENARIO
+    text = scenario.read_text("utf-8", "replace") if scenario.is_file() else ""
+    return Results(manifest, text, Folder(folder))
+
+
+def to_csv(table: pd.DataFrame) -> str:
+    """CSV in which no text can be taken for a spreadsheet formula."""
+
+    def inert(cell: object) -> object:
+        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
+        return f"'{cell}" if risky else cell
+
+    return table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")

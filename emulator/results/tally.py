@@ -1,0 +1,57 @@
+"""The means of one run, added up piece by piece."""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+
+SLOT_MEANS = [
+    "sum_rate",
+    "net_sum_rate",
+    "predicted_sum_rate",
+    "overhead_fraction",
+    "pairs_acquired",
+    "transmit_power_w",
+    "energy_efficiency",
+    "converged",
+]
+METRICS = [*SLOT_MEANS, "jain_index", "throughput_p5_bps"]
+SLOT_COLUMNS, USER_COLUMNS = ["scheme", *SLOT_MEANS], ["scheme", "user", "throughput_bps"]
+SCHEMA = pa.schema([("scheme", pa.string()), *((metric, pa.float64()) for metric in METRICS)])
+
+
+def jain_index(values: Any) -> float:
+    """1 for equal shares, also of nothing, and 1/n when one of n users has everything."""
+    shares = values / values.max() if values.any() else np.ones(1)
+    return float(shares.sum() ** 2 / (len(shares) * (shares**2).sum()))
+
+
+class Tally:
+    """Sums run row by row, so the result does not depend on where the pieces were cut."""
+
+    def __init__(self) -> None:
+        self._slots: dict[str, Any] = defaultdict(lambda: np.zeros(len(SLOT_MEANS) + 1))
+        self._users: dict[str, dict[Any, list[float]]] = defaultdict(dict)
+
+    def add_slots(self, slots: pa.Table) -> None:
+        schemes = np.array(slots["scheme"].to_pylist(), object)
+        values = np.column_stack([*(slots[c].to_numpy() for c in SLOT_MEANS), np.ones(len(slots))])
+        for scheme in dict.fromkeys(schemes):
+            rows = np.vstack([self._slots[scheme], values[schemes == scheme]])
+            self._slots[scheme] = rows.cumsum(axis=0)[-1]
+
+    def add_users(self, users: pa.Table) -> None:
+        for scheme, user, bps in zip(*(users[c].to_pylist() for c in USER_COLUMNS), strict=True):
+            sums = self._users[scheme].setdefault(user, [0.0, 0.0])
+            sums[0] += bps
+            sums[1] += 1
+
+    def table(self) -> pa.Table:
+        """A row for each scheme. Fairness is over each user's mean throughput while present."""
+        rows = []
+        for scheme, sums in self._slots.items():
+            means = np.array([bps / count for bps, count in self._users[scheme].values()] or [0.0])
+            values = [scheme, *(sums[:-1] / sums[-1]), jain_index(means), np.percentile(means, 5)]
+            rows.append(dict(zip(SCHEMA.names, values, strict=True)))
+        return pa.Table.from_pylist(rows, SCHEMA)

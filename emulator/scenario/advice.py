@@ -1,0 +1,107 @@
+"""Warnings: a scenario that runs, but may not mean what its author thinks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from emulator.arrays import FloatArray
+from emulator.channel.layout import AXES
+from emulator.channel.propagation import REFERENCE_M, Tr38901
+from emulator.mobility.track import Track
+from emulator.scenario import physics
+from emulator.scenario.population import Population
+from emulator.scenario.schema import Scenario
+from emulator.scenario.schemes import Scheme
+
+FAR_M = 500.0
+COHERENCE = 0.423  # the coherence time, times the Doppler frequency
+
+
+def advise(scenario: Scenario, population: Population) -> list[str]:
+    duration_s = scenario.time.slots * scenario.time.slot_s
+    tracks = [visit.track.during(duration_s) for visit in population.visits]
+    found = [*population.warnings, *_schemes(scenario, population.most_at_once)]
+    if not tracks:
+        return [*found, "no user is present in any slot"]
+    found += _speed(scenario, tracks)
+    if scenario.channel.replay is None:
+        found += [*_distances(scenario, tracks), *_ranges(scenario, tracks)]
+    return found
+
+
+def pilot_budget(scenario: Scenario, scheme: Scheme, users: int) -> tuple[int, int]:
+    """The most pilot symbols in a frame's first slot, and in each other slot."""
+    pilots, limit = physics.pilots(scenario), scheme.match_limit(scenario.ris.used)
+    first = pilots.symbols(users, users * pilots.surfaces * bool(limit), first_slot=True)
+    return first, pilots.symbols(users, users * limit)
+
+
+def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
+    slot_symbols, frame = physics.pilots(scenario).slot_symbols, scenario.time.slots_per_frame
+    independent = scenario.channel.fading == "independent"
+    for name, scheme in scenario.schemes.items():
+        first, steady = pilot_budget(scenario, scheme, users)
+        if scheme.matching == "adaptive":
+            steady = physics.pilots(scenario).symbols(users, 0)
+        if (mean := (first + (frame - 1) * steady) / frame) >= slot_symbols:
+            yield (
+                f"{name}: pilots fill the slot ({mean:,.0f} symbols on average, of "
+                f"{slot_symbols:,g}), so its net rate is 0"
+            )
+        if scheme.matching == "all" and scheme.max_matched:
+            yield f"{name}: matching is all, so max_matched has no effect"
+        if scheme.tracking and independent:
+            yield f"{name}: fading is independent, so tracking cannot follow the users' links"
+    scattering = scenario.channel.incident.rician_factor < np.inf
+    if independent and scattering and scenario.csi.pilots == "known_incident" and frame > 1:
+        yield "the incident channel fades in each slot, but known_incident measures it once a frame"
+
+
+def _speed(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
+    speed_mps = max(track.top_speed_mps() for track in tracks)
+    if speed_mps * scenario.time.slot_s > COHERENCE * physics.wavelength_m(scenario):
+        coherence_s = COHERENCE * physics.wavelength_m(scenario) / speed_mps
+        yield (
+            f"the slot ({scenario.time.slot_s * 1e3:g} ms) is longer than the coherence time "
+            f"({coherence_s * 1e3:.3g} ms) of the fastest user ({speed_mps:.3g} m/s); the channel "
+            "is held for a slot, so the rates are optimistic"
+        )
+
+
+def _distances(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
+    sites = np.vstack([physics.station_positions(scenario), physics.surface_positions(scenario)])
+    nearest_m = min(track.nearest_m(sites).min() for track in tracks)
+    if nearest_m < REFERENCE_M:
+        yield (
+            f"a user comes within {nearest_m:.2g} m of a station or surface; "
+            f"under {REFERENCE_M:g} m the path loss is that of {REFERENCE_M:g} m"
+        )
+    if nearest_m > max(FAR_M, np.linalg.norm(np.ptp(sites, axis=0))):
+        yield (
+            f"all users are far outside the network: the nearest is {nearest_m:,.0f} m from any "
+            "station or surface; for a trace, check offset_m and origin"
+        )
+
+
+def _ground_range(sites: FloatArray, tracks: list[Track]) -> tuple[float, float]:
+    flat = np.array([1, 1, 0])
+    level = [Track(track.time_s, track.position_m * flat) for track in tracks]
+    corners = np.vstack([track.position_m for track in level])
+    farthest_m = max(np.linalg.norm(corners - site, axis=1).max() for site in sites * flat)
+    return min(track.nearest_m(sites * flat).min() for track in level), farthest_m
+
+
+def _ranges(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
+    stations, surfaces = physics.station_positions(scenario), physics.surface_positions(scenario)
+    standing = [Track(np.zeros(1), position[None]) for position in surfaces]
+    ends = [(stations, tracks), (stations, standing), (surfaces, tracks)]
+    for name, (sites, receivers) in zip(AXES, ends, strict=True):
+        link = physics.link_type(scenario, name)
+        if isinstance(link.path_loss, Tr38901) and len(sites) and receivers:
+            fixed_m, (low, high) = link.distance_m, link.path_loss.range_m
+            least, most = (fixed_m, fixed_m) if fixed_m else _ground_range(sites, receivers)
+            if least < low or most > high:
+                yield (
+                    f"channel.{name}: ground distances span {least:,.1f} to {most:,.1f} m, outside "
+                    f"the range of {link.path_loss.environment} ({low:g} to {high:,g} m)"
+                )

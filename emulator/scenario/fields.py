@@ -1,0 +1,77 @@
+"""The kinds of value that a scenario holds."""
+
+import os
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+
+from emulator.scenario.origin import Origin
+from emulator.text import printable
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        strict=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+
+def _whole(value: object) -> object:
+    """`1e3` is a fine way to write a count."""
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _text(value: str) -> str:
+    if printable(value) != value or "\n" in value:
+        raise ValueError("cannot hold control characters")
+    return value
+
+
+def _absolute(path: str, info: ValidationInfo) -> str:
+    return os.path.abspath(os.path.join(origin_in(info).folder, os.path.expanduser(path)))
+
+
+def origin_in(info: ValidationInfo) -> Origin:
+    return info.context or Origin()
+
+
+def one_or_many(item: Any, depth: int = 0) -> BeforeValidator:
+    """Accept a lone `item`, itself a list if `depth` is 1, in place of a list of them."""
+
+    def listed(value: object) -> object:
+        inner = value[0] if depth and isinstance(value, list) and value else value
+        return value if isinstance(inner, list) else [value]
+
+    return BeforeValidator(listed, json_schema_input_type=item | list[item])
+
+
+WHOLE = BeforeValidator(_whole)
+
+Count = Annotated[int, Field(ge=1, le=10**9), WHOLE]
+Index = Annotated[int, Field(ge=0, le=10**9), WHOLE]
+Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_text)]
+FilePath = Annotated[
+    str, Field(min_length=1, max_length=4096), AfterValidator(_text), AfterValidator(_absolute)
+]
+Seconds = Annotated[float, Field(ge=0, le=1e9)]
+Duration = Annotated[float, Field(ge=1e-6, le=1e9)]
+Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
+Speed = Annotated[float, Field(ge=0, le=1e4)]
+PowerDbm = Annotated[float, Field(ge=-150, le=100)]
+Point = Annotated[list[Metres], Field(min_length=3, max_length=3)]
+GroundPoint = Annotated[list[Metres], Field(min_length=2, max_length=2)]
+Velocity = Annotated[
+    list[Annotated[float, Field(ge=-1e4, le=1e4)]], Field(min_length=3, max_length=3)
+]
+
+
+def linear(decibels: float) -> float:
+    return float(10 ** (decibels / 10))
+
+
+def watts(dbm: float) -> float:
+    return linear(dbm - 30)

@@ -1,0 +1,176 @@
+"""The schema of `users`: a list of groups, each with its own mobility."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Discriminator, Field, JsonValue, Tag, ValidationInfo, model_validator
+
+from emulator.mobility.track import USER_HEIGHT_M
+from emulator.mobility.traces.options import TraceOptions
+from emulator.scenario.fields import (
+    Count,
+    FilePath,
+    GroundPoint,
+    Index,
+    Metres,
+    Name,
+    Point,
+    Seconds,
+    Section,
+    Speed,
+    Velocity,
+    one_or_many,
+    origin_in,
+)
+from emulator.scenario.plugins import unknown_name
+
+MOBILITIES = ("static", "linear", "random_waypoint", "trace")
+
+
+class _Group(Section):
+    weight: float = Field(1.0, ge=0, le=1e9)
+    """Each of these users' weight in the sum-rate."""
+
+
+class Disc(Section):
+    center_m: GroundPoint
+    """[x, y] of the centre."""
+    radius_m: float = Field(ge=0, le=1e8)
+    """The radius."""
+
+
+class StaticGroup(_Group):
+    mobility: Literal["static"]
+    positions_m: Annotated[list[Point], Field(min_length=1)] | None = None
+    """[x, y, z] of each user."""
+    disc: Disc | None = None
+    """Instead of `positions_m`: users stand at random in this disc, anew in each replication."""
+    count: Count | None = None
+    """The number of users in `disc`."""
+    height_m: Metres = USER_HEIGHT_M
+    """The antenna height of users in `disc`."""
+
+    @model_validator(mode="after")
+    def _placed_one_way(self) -> Self:
+        listed = self.positions_m is not None
+        if listed == (self.disc is not None) or listed == (self.count is not None):
+            raise ValueError("needs either positions_m, or disc and count")
+        if listed and self.height_m != USER_HEIGHT_M:
+            raise ValueError("takes its heights from positions_m, so height_m does not apply")
+        return self
+
+
+class LinearGroup(_Group):
+    mobility: Literal["linear"]
+    positions_m: list[Point] = Field(min_length=1)
+    """[x, y, z] of each user at time 0."""
+    velocity_mps: Annotated[list[Velocity], one_or_many(Velocity, depth=1)]
+    """One [x, y, z] velocity, or one for each user."""
+
+    @model_validator(mode="after")
+    def _one_each(self) -> Self:
+        if len(self.velocity_mps) not in (1, len(self.positions_m)):
+            raise ValueError("needs one velocity_mps, or one for each of its positions_m")
+        return self
+
+
+class WaypointGroup(_Group):
+    mobility: Literal["random_waypoint"]
+    count: Count
+    """The number of users."""
+    area_m: list[GroundPoint] = Field(min_length=2, max_length=2)
+    """Two opposite [x, y] corners of the rectangle."""
+    speed_mps: Annotated[list[Speed], Field(min_length=1, max_length=2), one_or_many(Speed)]
+    """One speed, or the [lowest, highest] between which each leg's is drawn."""
+    pause_s: Seconds = 0.0
+    """The wait at each waypoint."""
+    height_m: Metres = USER_HEIGHT_M
+    """The antenna height."""
+
+    @model_validator(mode="after")
+    def _can_walk(self) -> Self:
+        low, high = self.speed_mps[0], self.speed_mps[-1]
+        if low > high or (low == 0 and high > 0):
+            raise ValueError("needs speed_mps as [lowest, highest], with the lowest above 0")
+        if self.area_m[0] == self.area_m[1]:
+            raise ValueError("needs an area_m with two different corners")
+        return self
+
+
+class TraceGroup(_Group):
+    mobility: Literal["trace"]
+    path: FilePath
+    """The trace file, relative to the scenario."""
+    max_users: Count | None = None
+    """Keep only the first users to appear."""
+    start_s: float | None = None
+    """The trace's time that becomes time 0; by default its first. For dates, seconds after the
+    first."""
+    offset_m: Annotated[list[Metres], Field(min_length=2, max_length=3)] = Field([0.0, 0.0])
+    """[x, y] or [x, y, z], added to every position."""
+    origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """The [latitude, longitude] that becomes (0, 0); by default the first point. Setting it says
+    that x is longitude and y is latitude."""
+    height_m: Metres | None = None
+    """The antenna height; by default the file's z, or 1.5 where it has none."""
+    frame_rate_hz: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
+    """Frames a second, for a table with a `frame` column."""
+    columns: dict[Literal["id", "time", "frame", "x", "y", "z"], Name | Index] = Field({})
+    """From `id`, `time` or `frame`, `x`, `y` and `z` to a header name or an index from 0."""
+    decimal: Literal[".", ","] | None = None
+    """A table's decimal mark, where its numbers leave that in doubt."""
+    encoding: Name | None = None
+    """The code page of a file that is not Unicode, such as `cp1250`."""
+    max_size_mb: float = Field(TraceOptions.max_size_mb, gt=0)
+    """A larger file is refused; the size counts after unzipping."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.columns.keys() >= {"time", "frame"}:
+            raise ValueError("can have columns.time or columns.frame, not both")
+        if self.origin and (abs(self.origin[0]) > 90 or abs(self.origin[1]) > 360):
+            raise ValueError("needs origin as [latitude, longitude] in degrees")
+        return self
+
+
+class PluginGroup(_Group):
+    mobility: Name
+    options: dict[str, JsonValue] = Field({})
+    """Keyword arguments for the plugin."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_loaded(cls, data: Any, info: ValidationInfo) -> Any:
+        """Runs first, so that a misspelt built-in is not blamed for each of its keys."""
+        if isinstance(data, dict) and "mobility" not in data:
+            raise ValueError(f"needs the key mobility: one of {', '.join(MOBILITIES)}")
+        name = data["mobility"] if isinstance(data, dict) else None
+        if isinstance(name, str) and name not in origin_in(info).plugins:
+            cause = unknown_name(name, MOBILITIES, origin_in(info).plugins)
+            raise ValueError(f"has mobility {name!r}, which {cause}")
+        return data
+
+
+def _kind(group: Any) -> str:
+    name = group.get("mobility") if isinstance(group, dict) else getattr(group, "mobility", None)
+    return f"<{name if name in MOBILITIES else 'plugin'}>"
+
+
+Group = Annotated[
+    Annotated[StaticGroup, Tag("<static>")]
+    | Annotated[LinearGroup, Tag("<linear>")]
+    | Annotated[WaypointGroup, Tag("<random_waypoint>")]
+    | Annotated[TraceGroup, Tag("<trace>")]
+    | Annotated[PluginGroup, Tag("<plugin>")],
+    Discriminator(_kind),
+]
+
+
+class Users(Section):
+    antennas: Count = 1
+    """U, for every user."""
+    groups: list[Group] = Field(min_length=1)
+    """The users. Their indices run through the groups in order."""
+    shift_x_m: Metres = 0.0
+    """Added to every user's x: the paper's L."""
+    shift_y_m: Metres = 0.0
+    """Added to every user's y."""

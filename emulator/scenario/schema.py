@@ -1,0 +1,255 @@
+"""The schema of a scenario. Attribute docstrings become the reference and the JSON Schema."""
+
+import math
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, JsonValue, PrivateAttr, model_validator
+
+from emulator.csi.pilots import PilotModel
+from emulator.scenario.fields import (
+    WHOLE,
+    Count,
+    Duration,
+    FilePath,
+    Index,
+    Name,
+    Point,
+    PowerDbm,
+    Seconds,
+    Section,
+    one_or_many,
+    watts,
+)
+from emulator.scenario.groups import Users
+from emulator.scenario.origin import Origin
+from emulator.scenario.schemes import Scheme
+
+Metric = Literal[
+    "sum_rate",
+    "net_sum_rate",
+    "predicted_sum_rate",
+    "overhead_fraction",
+    "pairs_acquired",
+    "transmit_power_w",
+    "energy_efficiency",
+    "jain_index",
+    "throughput_p5_bps",
+]
+RicianFactor = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+Exponent = Annotated[float, Field(ge=0, le=10)]
+
+
+class Time(Section):
+    duration_s: Duration
+    """The length of the run, rounded up to whole slots."""
+    slot_s: Duration = 0.01
+    """The small timescale: one acquisition and one precoder."""
+    slots_per_frame: Count = 50
+    """The large timescale: one matching."""
+
+    def in_slots(self, seconds: float) -> int:
+        """The first slot that starts at or after `seconds`."""
+        return math.ceil(round(seconds / self.slot_s, 6))
+
+    @property
+    def slots(self) -> int:
+        return max(self.in_slots(self.duration_s), 1)
+
+
+class Radio(Section):
+    carrier_hz: float = Field(3.5e9, ge=1e6, le=1e13)
+    """Sets the wavelength."""
+    subcarriers: Count = 4
+    """P."""
+    subcarrier_bandwidth_hz: float = Field(360e3, ge=1, le=1e11)
+    """The width and the spacing of subcarriers; a slot has `slot_s` times this many symbols."""
+    noise_dbm: float = Field(-80.0, ge=-200, le=50)
+    """The noise power on one subcarrier at one antenna."""
+
+
+class _Sites(Section):
+    positions_m: list[Point]
+    """[x, y, z] of each."""
+    count: Index | None = None
+    """Use only the first of `positions_m`, so that a study can sweep their number."""
+
+    @property
+    def used(self) -> int:
+        return len(self.positions_m) if self.count is None else self.count
+
+
+class BaseStations(_Sites):
+    antennas: Count = 1
+    """M, for every station."""
+    max_power_dbm: Annotated[list[PowerDbm], one_or_many(PowerDbm)] = Field([0.0])
+    """One limit, or one for each station, summed over its antennas and subcarriers."""
+
+
+class Surfaces(_Sites):
+    elements: Count = 100
+    """N, for every surface."""
+    facing: Annotated[list[Point], one_or_many(Point, depth=1)] | None = None
+    """One [x, y, z] direction, or one for each surface. A surface then serves only that side."""
+
+
+class Link(Section):
+    model: Literal["paper", "umi", "uma", "inh"] = "paper"
+    """The path loss: the paper's power law, or one of 3GPP TR 38.901."""
+    reference_db: float = Field(-30.0, ge=-200, le=50)
+    """For `paper`: the gain at 1 m."""
+    exponent: Exponent = 3.5
+    """For `paper`: the path-loss exponent."""
+    los: bool = False
+    """For 3GPP: use the line-of-sight formulas."""
+    shadowing: bool = True
+    """For 3GPP: add log-normal shadowing that is correlated in space."""
+    rician_factor: RicianFactor = 0.0
+    """Linear, not dB: 0 is Rayleigh fading and `.inf` is pure line of sight."""
+    distance_m: Annotated[float, Field(ge=1, le=1e8)] | None = None
+    """Use this distance in the path loss, whatever the positions."""
+
+
+class IncidentLink(Link):
+    exponent: Exponent = 2.2
+    los: bool = True
+    rician_factor: RicianFactor = math.inf
+
+
+class ReflectedLink(Link):
+    exponent: Exponent = 2.8
+
+
+class Channel(Section):
+    fading: Literal["doppler", "independent"] = "doppler"
+    """`doppler` follows the distance a user has moved; `independent` is drawn anew each slot."""
+    line_of_sight: Literal["geometric", "uniform"] = "geometric"
+    """`geometric` uses the arrays' responses; `uniform` is an all-ones matrix."""
+    delay_spread_s: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The RMS delay spread, which correlates the subcarriers; by default they are independent."""
+    direct: Link = Field(default_factory=Link)
+    """Station to user."""
+    incident: IncidentLink = Field(default_factory=IncidentLink)
+    """Station to surface."""
+    reflected: ReflectedLink = Field(default_factory=ReflectedLink)
+    """Surface to user."""
+    replay: FilePath | None = None
+    """A channel file to use in place of the model, relative to the scenario."""
+    record: bool = False
+    """Write the run's channels to `channels.npz` in the results folder."""
+
+
+class Csi(Section):
+    delta: float = Field(0.0, ge=0, le=100)
+    """δ: the error power of an acquired coefficient, relative to its own power."""
+    pilots: PilotModel = "known_incident"
+    """How pilot symbols are counted."""
+    delay_s: Seconds = 0.0
+    """The age of the estimate."""
+
+
+class Energy(Section):
+    amplifier_factor: float = Field(1.2, ge=1, le=1e3)
+    """Watts consumed for each watt sent."""
+    station_dbm: PowerDbm = 39.0
+    """The hardware power of each station."""
+    user_dbm: PowerDbm = 10.0
+    """The hardware power of each user."""
+    element_dbm: PowerDbm = 10.0
+    """The hardware power of each surface element."""
+
+    def consumed_w(self, transmit_w: float, stations: int, users: int, elements: int) -> float:
+        hardware_w = stations * watts(self.station_dbm) + users * watts(self.user_dbm)
+        return self.amplifier_factor * transmit_w + hardware_w + elements * watts(self.element_dbm)
+
+
+class Event(Section):
+    event: Literal["outage", "blockage"]
+    """An `outage` switches off one `station` or one `ris`. A `blockage` weakens links."""
+    station: Index | None = None
+    """The station; for a blockage, by default all."""
+    ris: Index | None = None
+    """The surface; for a blockage, by default all."""
+    user: Index | Name | None = None
+    """For a blockage: the user's index or trace id; by default all."""
+    link: Literal["direct", "incident", "reflected"] | None = None
+    """For a blockage: the link type."""
+    loss_db: Annotated[float, Field(gt=0, le=300)] | None = None
+    """For a blockage: the extra loss."""
+    start_s: Seconds = 0.0
+    """When it first happens, or when the random waits begin."""
+    duration_s: Duration | None = None
+    """How long it lasts each time; by default until the end."""
+    every_s: Duration | None = None
+    """Repeat with this period."""
+    mean_gap_s: Duration | None = None
+    """Repeat at random, each time after an exponential wait of this mean."""
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.event == "outage":
+            extra = (self.user, self.link, self.loss_db) != (None, None, None)
+            if extra or (self.station is None) == (self.ris is None):
+                raise ValueError("is an outage, which takes a station or a ris and no other target")
+        elif self.link is None or self.loss_db is None:
+            raise ValueError("is a blockage, which needs link and loss_db")
+        else:
+            absent = {"direct": "ris", "incident": "user", "reflected": "station"}[self.link]
+            if getattr(self, absent) is not None:
+                raise ValueError(
+                    f"blocks the {self.link} link, which has no {absent} at either end"
+                )
+        if self.every_s and self.mean_gap_s:
+            raise ValueError("can have every_s or mean_gap_s, not both")
+        if (self.every_s or self.mean_gap_s) and not self.duration_s:
+            raise ValueError("repeats, so it needs duration_s")
+        if self.every_s and self.duration_s and self.every_s <= self.duration_s:
+            raise ValueError("needs an every_s that is longer than its duration_s")
+        return self
+
+
+class Figure(Section):
+    metrics: list[Metric] = Field(["sum_rate", "net_sum_rate"], min_length=1, max_length=4)
+    """The summary's columns that a study draws."""
+    lines: Name | None = None
+    """A swept key that gets a line for each value, instead of a panel of its own."""
+    labels: dict[str, Name] = Field({})
+    """Axis labels, by swept key."""
+
+
+class Scenario(Section):
+    """A validated scenario. Get one from `load_scenario`."""
+
+    name: Name = "scenario"
+    """Names the results folder and the figures; by default the file's name."""
+    seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] = 0
+    """Keys every random stream."""
+    time: Time
+    radio: Radio = Field(default_factory=Radio)
+    base_stations: BaseStations
+    ris: Surfaces = Field(default_factory=lambda: Surfaces(positions_m=[]))
+    users: Users
+    channel: Channel = Field(default_factory=Channel)
+    csi: Csi = Field(default_factory=Csi)
+    energy: Energy = Field(default_factory=Energy)
+    events: list[Event] = Field([])
+    schemes: dict[Name, Scheme] = Field(min_length=1)
+    sweep: dict[str, Annotated[list[JsonValue], Field(min_length=1)]] = Field({})
+    """From a key to its values. Several keys give their product."""
+    replications: Count | None = None
+    """Independent repeats of each point."""
+    figure: Figure = Field(default_factory=Figure)
+
+    _origin: Origin = PrivateAttr(default_factory=Origin)
+
+    @property
+    def is_study(self) -> bool:
+        return bool(self.sweep) or self.replications is not None
+
+
+def origin_of(scenario: Scenario) -> Origin:
+    return scenario._origin
+
+
+def plugins_of(scenario: Scenario) -> Mapping[str, Any]:
+    return scenario._origin.plugins

@@ -1,0 +1,84 @@
+"""The schema of one scheme: how a controller matches and precodes."""
+
+from typing import Annotated, Literal
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    JsonValue,
+    ValidationInfo,
+)
+
+from emulator.errors import InputError
+from emulator.precoding.phases import Phases, checked_phases
+from emulator.scenario.fields import WHOLE, Duration, Index, Name, Seconds, Section, origin_in
+from emulator.scenario.plugins import unknown_name
+
+MATCHINGS = ("all", "lcr", "exhaustive", "strongest", "random", "adaptive")
+SOLVERS = ("fast", "cvxpy", "pds")
+
+
+def _one_of(built_in: tuple[str, ...]) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        if name not in built_in and name not in origin_in(info).plugins:
+            raise ValueError(unknown_name(name, built_in, origin_in(info).plugins))
+        return name
+
+    return AfterValidator(check)
+
+
+def _phases(value: object) -> Phases:
+    try:
+        return checked_phases(value)
+    except InputError:
+        raise ValueError("must be ideal, continuous, or 2 to 65536 levels") from None
+
+
+class Scheme(Section):
+    matching: Annotated[Name, _one_of(MATCHINGS), Field(examples=[*MATCHINGS])] = "all"
+    """`all`, `lcr`, `exhaustive`, `strongest`, `random`, `adaptive`, or a plugin's name."""
+    max_matched: Index | None = None
+    """Surfaces for each user, 0 to R; by default no limit. With 0, no pair is ever acquired.
+    `all` ignores any other value."""
+    ris: Literal["optimized", "random", "absent"] = "optimized"
+    """`random` draws the phases once and acquires the combined channel; `absent` removes the
+    surfaces."""
+    phases: Annotated[Phases, BeforeValidator(_phases)] = "ideal"
+    """`ideal` (F1), `continuous` (F2), or a number of levels (F3; 2 is one bit)."""
+    direct_link: bool = True
+    """`false` blocks every station-to-user path."""
+    solver: Annotated[Name, _one_of(SOLVERS), Field(examples=[*SOLVERS])] = "fast"
+    """`fast`, `cvxpy`, `pds`, or a plugin's name."""
+    warm_start: bool = True
+    """Start from the last slot's solution."""
+    starts: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 1
+    """Keep the best of this many local optima."""
+    tolerance: Annotated[float, Field(ge=0, le=1)] | None = None
+    """Stop when an iteration gains less than this share of the rate. By default 0.001, and a
+    fiftieth of that for `fast` with several starts."""
+    max_iterations: Annotated[int, Field(ge=1, le=10**6), WHOLE] | None = None
+    """For each start; by default 500 for `fast` and 100 for the others."""
+    accelerate: bool = True
+    """`false` makes `fast` run the paper's plain alternation from the paper's random start."""
+    weights: Literal["fixed", "proportional_fair"] = "fixed"
+    """`proportional_fair` divides each user's weight by its average net rate."""
+    fairness_window_s: Duration = 1.0
+    """The averaging time of `proportional_fair`."""
+    tracking: bool = False
+    """Filter the estimates across slots, and predict across `csi.delay_s`."""
+    matching_latency_s: Seconds = 0.0
+    """A new matching takes effect this long after its frame began; the old one holds meanwhile."""
+    rematch_drop: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Begin a new frame early when the sum-rate falls by this share."""
+    solver_options: dict[str, JsonValue] = Field({})
+    """Keyword arguments for a plugin precoder."""
+    matching_options: dict[str, JsonValue] = Field({})
+    """Keyword arguments for a plugin matcher."""
+
+    def match_limit(self, surfaces: int) -> int:
+        """How many surfaces a user may get. At 0 the scheme acquires no pair."""
+        if self.ris != "optimized" or self.max_matched == 0:
+            return 0
+        unlimited = self.max_matched is None or self.matching == "all"
+        return surfaces if unlimited else min(self.max_matched or 0, surfaces)

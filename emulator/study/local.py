@@ -1,0 +1,76 @@
+"""Executors on this machine."""
+
+import os
+import signal
+import threading
+import time
+from collections.abc import Generator, Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import suppress
+
+import loky
+import psutil
+
+from emulator.study.job import Job, Outcome, perform
+
+Finished = Generator[tuple[Job, Outcome], None, None]
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+def in_this_process(jobs: Iterator[Job]) -> Finished:
+    return ((job, perform(job)) for job in jobs)
+
+
+def _start_worker(parent: int) -> None:
+    """Ctrl-C is the parent's business, and a worker does not outlive a killed parent."""
+
+    def watch() -> None:
+        with suppress(psutil.Error):
+            process = psutil.Process(parent)
+            while process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
+
+
+def _new_worker() -> loky.ProcessPoolExecutor:
+    return loky.ProcessPoolExecutor(
+        1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+    )
+
+
+def on_processes(jobs: Iterator[Job], count: int) -> Finished:
+    """Each process is a pool of its own, so a crash is charged to its run alone. That run gets
+    a second try, since the cause may have been outside it."""
+    workers = [_new_worker() for _ in range(count)]
+    running: dict[Future[Outcome], tuple[int, Job, bool]] = {}
+
+    def start(worker: int, job: Job | None, retried: bool = False) -> None:
+        if job is None:
+            return
+        try:
+            future = workers[worker].submit(perform, job)
+        except loky.BrokenProcessPool:
+            workers[worker] = _new_worker()
+            future = workers[worker].submit(perform, job)
+        running[future] = (worker, job, retried)
+
+    try:
+        for worker in range(count):
+            start(worker, next(jobs, None))
+        while running:
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                worker, job, retried = running.pop(future)
+                crashed = future.exception() is not None
+                if crashed and not retried:
+                    start(worker, job, retried=True)
+                    continue
+                start(worker, next(jobs, None))
+                cause = "its process died twice; it may have run out of memory, or crashed"
+                yield job, Outcome(cause=cause) if crashed else future.result()
+    finally:
+        for pool in workers:
+            pool.shutdown(kill_workers=bool(running))

@@ -1,0 +1,76 @@
+"""Runs what a study still lacks, and stores each run as it finishes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from dataclasses import replace
+from typing import Any
+
+import cloudpickle
+import loky
+
+from emulator.errors import InputError
+from emulator.machine import memory_bytes
+from emulator.precoding.solver import compile_kernels
+from emulator.results.manifest import Failure
+from emulator.results.store import Store
+from emulator.scenario.loading import survey
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.sweep import Sweep
+from emulator.study.cluster import on_cluster
+from emulator.study.job import Job
+from emulator.study.local import in_this_process, on_processes
+
+
+def _jobs(scenario: Scenario, done: set[int]) -> Iterator[Job]:
+    """Random streams are keyed by the replication, so all points share them."""
+    sweep, found = Sweep(scenario), survey(scenario)
+    for point in range(sweep.size):
+        numbers = range(point * sweep.replications, (point + 1) * sweep.replications)
+        if done.issuperset(numbers):
+            continue
+        one = sweep.point(point)
+        plugins = {name: origin_of(one).plugins[name] for name in found.plugins}
+        origin = replace(origin_of(one), plugins=plugins, memo={})
+        try:
+            packed = cloudpickle.dumps((one.model_dump(), origin))
+        except Exception as error:
+            raise InputError(
+                f"a study copies its plugins for each run, which fails: {error}"
+            ) from None
+        for replication, number in enumerate(numbers):
+            if number not in done:
+                yield Job(number, replication, sweep.labels(point), found.text_ids, packed)
+
+
+def run_study(
+    scenario: Scenario,
+    store: Store,
+    failures: list[Failure],
+    workers: int | None,
+    client: Any,
+    progress: Callable[[int, int], None],
+) -> None:
+    """Run on the Dask `client` if there is one, or else on `workers` processes: by default one for
+    each core, as far as memory allows. Failed runs are added to `failures`."""
+    sweep, found, done = Sweep(scenario), survey(scenario), set(store.numbers())
+    total, jobs = sweep.size * sweep.replications, _jobs(scenario, done)
+    progress(len(done), total)
+    if len(done) == total:
+        return
+    workers = workers or min(loky.cpu_count(), int(memory_bytes() // found.memory_bytes))
+    workers = min(workers, total - len(done))
+    if client is not None:
+        finished = on_cluster(jobs, client, found.files)
+    elif workers > 1:
+        compile_kernels()  # once, rather than in every worker
+        finished = on_processes(jobs, workers)
+    else:
+        finished = in_this_process(jobs)
+    with closing(finished):
+        for count, (job, outcome) in enumerate(finished, len(done) + 1):
+            if outcome.piece is None:
+                labels = {"replication": job.replication, **job.labels}
+                failures.append(Failure(run=job.number, labels=labels, cause=outcome.cause))
+            else:
+                store.put(job.number, outcome.piece)
+            progress(count, total)
