@@ -1,0 +1,26 @@
+"""Figures and the HTML report, from results alone.
+
+Each `plot_` function takes a `Results` and an optional Matplotlib axes, and returns the axes. A new
+figure is one column of a two-column paper wide.
+"""
+
+from emulator.report.page import write_report
+from emulator.report.run_figures import (
+    plot_map,
+    plot_matches,
+    plot_rates,
+    plot_symbols,
+    plot_throughput,
+)
+from emulator.report.study_figures import plot_frontier, plot_study
+
+__all__ = [
+    "plot_frontier",
+    "plot_map",
+    "plot_matches",
+    "plot_rates",
+    "plot_study",
+    "plot_symbols",
+    "plot_throughput",
+    "write_report",
+]

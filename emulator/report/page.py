@@ -1,0 +1,138 @@
+"""The HTML report: one file that needs no network."""
+
+import base64
+import io
+from collections.abc import Callable
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.axes import Axes
+
+from emulator.machine import replacing
+from emulator.report import run_figures, slices
+from emulator.report.digest import digest, featured_scheme
+from emulator.report.study_figures import plot_frontier, plot_study
+from emulator.report.style import METRIC_LABELS, colour, key_label, new_figure, save
+from emulator.results import headline
+from emulator.results.results import Results
+
+MAX_ROWS = 200
+MAX_PANELS = 8
+MAX_SCENARIO_CHARACTERS = 200_000
+
+
+class Picture(NamedTuple):
+    title: str
+    caption: str
+    source: str
+
+
+def _picture(title: str, caption: str, draw: Callable[[Axes], object]) -> Picture:
+    figure, file = new_figure(1, 1.08), io.BytesIO()
+    draw(figure.add_subplot())
+    save(figure, file, "svg")
+    data = base64.b64encode(file.getvalue()).decode()
+    return Picture(title, caption, f"data:image/svg+xml;base64,{data}")
+
+
+def _run_pictures(results: Results) -> list[Picture]:
+    rates = partial(run_figures.plot_rates, results)
+    pictures = [
+        _picture(
+            "Gross rate", "On the true channel, before pilots.", partial(rates, metric="sum_rate")
+        ),
+        _picture("Net rate", "What is left after pilots.", partial(rates, metric="net_sum_rate")),
+        _picture(
+            "Where the symbols went",
+            "A frame's first slot acquires every pair; the others only the matched ones.",
+            partial(run_figures.plot_symbols, results),
+        ),
+        _picture(
+            "User throughput",
+            "Over all users and slots, after pilots.",
+            partial(run_figures.plot_throughput, results),
+        ),
+    ]
+    instants = digest(results).instants
+    matching = [s for s in results.manifest.schemes if any(i.matches[s] for i in instants)]
+    for scheme in matching[:MAX_PANELS]:
+        draw = partial(run_figures.plot_matches, results, scheme=scheme)
+        pictures.append(
+            _picture(f"Matches of {scheme}", "A bar is a user held to a surface.", draw)
+        )
+    return pictures
+
+
+def _study_pictures(results: Results) -> list[Picture]:
+    study, pictures = slices.study_of(results), []
+    for key in slices.curve_keys(study)[:MAX_PANELS]:
+        for metric in study.metrics:
+            title = METRIC_LABELS[metric].partition(" (")[0]
+            title += f" against {key_label(results, key)}" if key else ""
+            draw = partial(plot_study, results, metric=metric, key=key)
+            pictures.append(_picture(title, "Means with 95 % intervals over replications.", draw))
+    if results.runs["overhead_fraction"].any():
+        caption = "The line joins the points that no cheaper one beats in gross rate."
+        for where in slices.conditions(study, MAX_PANELS if slices.choice_axes(study) else 1):
+            draw = partial(plot_frontier, results, where=where)
+            pictures.append(_picture("Overhead against rate", caption, draw))
+    return pictures
+
+
+def _map_data(results: Results) -> dict[str, Any]:
+    """For each instant: [name index, x, y] of each user, and [user index, surface] of each match."""
+    manifest, instants = results.manifest, digest(results).instants
+    names: dict[Any, int] = {}
+    steps = []
+    for instant in instants:
+        place = {user: k for k, user in enumerate(instant.users)}
+        users = [
+            [names.setdefault(user, len(names)), round(x, 2), round(y, 2)]
+            for user, (x, y) in instant.users.items()
+        ]
+        matches = [[[place[user], r] for user, r in instant.matches[s]] for s in manifest.schemes]
+        frames = [instant.frames[scheme] for scheme in manifest.schemes]
+        time_s = round(instant.slot * manifest.slot_s, 6)
+        steps.append({"time": time_s, "users": users, "matches": matches, "frames": frames})
+    return {
+        "stations": manifest.stations_m,
+        "surfaces": manifest.surfaces_m,
+        "names": [str(name)[:24] for name in names],
+        "colours": [colour(results, scheme) for scheme in manifest.schemes],
+        "featured": manifest.schemes.index(featured_scheme(results)),
+        "steps": steps,
+    }
+
+
+def _events(results: Results) -> tuple[list[dict[Any, Any]], int]:
+    rows: list[dict[Any, Any]] = []
+    count = 0
+    for batch in results.batches("events"):
+        rows += batch.head(MAX_ROWS - len(rows)).to_dict("records")
+        count += len(batch)
+    return rows, count - len(rows)
+
+
+def write_report(results: Results, path: str | PathLike[str]) -> None:
+    """Write the report of a run or a study, complete or not."""
+    manifest, logged = results.manifest, not results.runs.empty
+    templates = Environment(
+        loader=PackageLoader("emulator.report"), autoescape=True, undefined=StrictUndefined
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
+    page = templates.get_template("report.html").render(
+        manifest=manifest,
+        sentence=headline.sentence(results),
+        table=headline.table(results, MAX_ROWS, brief=False),
+        units=headline.UNITS,
+        colours={scheme: colour(results, scheme) for scheme in manifest.schemes},
+        pictures=(_study_pictures if manifest.study else _run_pictures)(results) if logged else [],
+        map=_map_data(results) if logged and not manifest.study else None,
+        events=([], 0) if manifest.study else _events(results),
+        scenario=results.scenario_yaml[:MAX_SCENARIO_CHARACTERS],
+    )
+    with replacing(Path(path)) as file:
+        file.write(page.encode(errors="replace"))

@@ -1,0 +1,173 @@
+"""The figures of a single run."""
+
+from itertools import groupby
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
+
+from emulator.errors import InputError
+from emulator.report.digest import THROUGHPUT_EDGES_BPS, digest, featured_scheme
+from emulator.report.style import FONT, GREY, add_legend, colour, prepared, set_title, short
+from emulator.results.results import Results
+from emulator.text import suggestion
+
+MAX_USERS = 12  # that get a label on the map, or a band in the matching chart
+
+
+def _chosen(results: Results, scheme: str | None) -> str:
+    schemes = results.manifest.schemes
+    if scheme is not None and scheme not in schemes:
+        raise InputError(f"there is no scheme {scheme} {suggestion(scheme, schemes)}")
+    return scheme or featured_scheme(results)
+
+
+def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None) -> Axes:
+    """The network from above: each user's path, and one scheme's last matching."""
+    instants, scheme = digest(results).instants, _chosen(results, scheme)
+    ax = prepared(ax, "x (m)", "y (m)")
+    stations = np.array(results.manifest.stations_m)[:, :2]
+    surfaces = np.array(results.manifest.surfaces_m).reshape(-1, 3)[:, :2]
+    entries = [(ax.plot(*stations.T, "^", color="black", ms=5)[0], "station")]
+    if len(surfaces):
+        entries.append((ax.plot(*surfaces.T, "s", color=GREY, mfc="white", ms=5)[0], "surface"))
+    text = {
+        "textcoords": "offset points",
+        "ha": "center",
+        "fontsize": FONT - 2,
+        "parse_math": False,
+    }
+    for r, position in enumerate(surfaces[:32]):
+        ax.annotate(str(r), position, (0, 5), color=GREY, **text)
+
+    users = list(dict.fromkeys(user for instant in instants for user in instant.users))
+    paths = [[instant.users.get(user, (np.nan, np.nan)) for instant in instants] for user in users]
+    ax.add_collection(LineCollection(paths, colors="#999999", linewidths=1.5))
+    for last in [instant for instant in instants if instant.users][-1:]:
+        dots = ax.plot(*np.array(list(last.users.values())).T, "o", color="black", ms=3, zorder=3)
+        entries.append(
+            (Line2D([], [], color="#999999", marker="o", mfc="k", mec="k", ms=3), "user")
+        )
+        for user, position in last.users.items() if len(dots[0].get_xydata()) <= MAX_USERS else ():
+            ax.annotate(short(user, 12), position, (0, -9), **text)
+        links = [(last.users[user], surfaces[r]) for user, r in last.matches[scheme]]
+        if links:
+            ax.add_collection(LineCollection(links, colors=colour(results, scheme), linewidths=0.9))
+            entries.append((Line2D([], [], color=colour(results, scheme)), "match"))
+            time_s = last.slot * results.manifest.slot_s
+            set_title(ax, f"Matches of {short(scheme)} at {time_s:g} s")
+    ax.margins(0.08, 0.15)
+    ax.set_aspect("equal", adjustable="datalim")
+    add_legend(ax, entries)
+    return ax
+
+
+def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = None) -> Axes:
+    """Gross and net sum-rate over time. `metric` picks `sum_rate` or `net_sum_rate` alone."""
+    kinds = {"sum_rate": "Gross", "net_sum_rate": "Net"}
+    if metric is not None and metric not in kinds:
+        raise InputError(f"metric is {metric!r}, but must be one of {', '.join(kinds)}")
+    found = digest(results)
+    ax = prepared(ax, "Time (s)", f"{kinds[metric] + ' s' if metric else 'S'}um-rate (bit/s/Hz)")
+    entries = []
+    for scheme in results.manifest.schemes if len(found.rates) else ():
+        rates = found.rates.loc[scheme]
+        style = {"color": colour(results, scheme), "marker": "o" if len(rates) == 1 else ""}
+        if metric is None:
+            ax.plot(rates["time_s"], rates["sum_rate"], ":", linewidth=0.8, **style)
+        line = ax.plot(rates["time_s"], rates[metric or "net_sum_rate"], linewidth=1.1, **style)
+        entries.append((line[0], scheme))
+    if metric is None:
+        entries += [
+            (Line2D([], [], color=GREY, ls=s), k) for s, k in [(":", "gross"), ("-", "net")]
+        ]
+    if found.window_slots > 1:
+        set_title(ax, f"Means over {found.window_slots:,} slots")
+    add_legend(ax, entries)
+    return ax
+
+
+def plot_matches(results: Results, ax: Axes | None = None, scheme: str | None = None) -> Axes:
+    """Who is matched to which surface, frame by frame: a band for each user, and in it a lane for
+    each surface."""
+    instants, scheme, manifest = (
+        digest(results).instants,
+        _chosen(results, scheme),
+        results.manifest,
+    )
+    ax = prepared(ax, "Time (s)", "User")
+    everyone = list(dict.fromkeys(user for instant in instants for user in instant.users))
+    users, lanes = everyone[:MAX_USERS], len(manifest.surfaces_m) + 1
+    edges_s = manifest.slot_s * np.array(
+        [i.slot for i in instants] + [instants[-1].slot + 1 if instants else 1]
+    )
+    matched = [set(instant.matches[scheme]) for instant in instants]
+    numbered = len(users) * lanes <= 36
+    bars = []
+    for k, r in np.ndindex(len(users), lanes - 1):
+        held = [(users[k], r) in pairs for pairs in matched]
+        low, high = k + (r + 0.5) / lanes, k + (r + 1.5) / lanes
+        for _, steps in (run for run in groupby(range(len(held)), held.__getitem__) if run[0]):
+            span = list(steps)
+            start, end = edges_s[span[0]], edges_s[span[-1] + 1]
+            bars.append([(start, low), (end, low), (end, high), (start, high)])
+            if numbered and end - start > edges_s[-1] / 40:
+                middle = ((start + end) / 2, (low + high) / 2)
+                ax.text(
+                    *middle, str(r), color="white", fontsize=5, ha="center", va="center_baseline"
+                )
+    ax.add_collection(
+        PolyCollection(
+            bars, fc=colour(results, scheme), ec="white", lw=0.3, rasterized=len(bars) > 999
+        )
+    )
+    ax.hlines(range(1, len(users)), 0, edges_s[-1], color="#bbbbbb", linewidth=0.5)
+    ax.set(xlim=(0, edges_s[-1]), ylim=(max(len(users), 1), 0))
+    ax.set_yticks(
+        np.arange(len(users)) + 0.5, [short(user, 12) for user in users], parse_math=False
+    )
+    ax.grid(False, axis="y")
+    cut = f", first {len(users)} of {len(everyone)} users" if len(users) < len(everyone) else ""
+    set_title(ax, f"Surfaces of {short(scheme)}, 0 on top{cut}")
+    return ax
+
+
+def plot_symbols(results: Results, ax: Axes | None = None) -> Axes:
+    """Where each scheme's symbols went."""
+    shares = 100 * digest(results).symbols.reindex(results.manifest.schemes, fill_value=0)
+    ax = prepared(ax, "Share of symbols (%)", "")
+    rows, left = np.arange(len(shares)), np.zeros(len(shares))
+    colours = [colour(results, scheme) for scheme in shares.index]
+    parts = [
+        ("frame_pilots", "first-slot pilots", "#222222"),
+        ("slot_pilots", "other pilots", "#aaaaaa"),
+        ("data", "data", colours),
+    ]
+    for column, _, fill in parts:
+        ax.barh(rows, shares[column], 0.6, left, color=fill)
+        left += shares[column].to_numpy()
+    for row, data in zip(rows, shares["data"], strict=True):
+        ax.text(101, row, f"{data:.1f} %\ndata", fontsize=FONT - 1, va="center")
+    ax.set_yticks(rows, [short(scheme, 18) for scheme in shares.index], parse_math=False)
+    ax.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
+    ax.grid(False, axis="y")
+    add_legend(ax, [(Patch(color=str(fill)), label) for _, label, fill in parts[:2]])
+    return ax
+
+
+def plot_throughput(results: Results, ax: Axes | None = None) -> Axes:
+    """The distribution of a user's net throughput in a slot."""
+    counts = digest(results).throughput
+    ax = prepared(ax, "User throughput in a slot (Mbit/s)", "Share at or below (%)")
+    entries = []
+    for scheme in (scheme for scheme in results.manifest.schemes if scheme in counts):
+        used = np.flatnonzero(counts[scheme])
+        share = np.concatenate([[0], 100 * counts[scheme][used].cumsum() / counts[scheme].sum()])
+        mbps = THROUGHPUT_EDGES_BPS[np.concatenate([used[:1], used])] / 1e6
+        line = ax.step(mbps, share, where="post", color=colour(results, scheme), linewidth=1.1)
+        entries.append((line[0], scheme))
+    ax.set_ylim(0, 101)
+    add_legend(ax, entries)
+    return ax

@@ -1,0 +1,78 @@
+"""Cuts through a study's summary: some swept keys vary, and the others are held."""
+
+from collections.abc import Collection, Mapping
+from itertools import product
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from emulator.errors import InputError
+from emulator.report.style import short
+from emulator.results.manifest import Study
+from emulator.results.results import Results
+from emulator.text import suggestion
+
+_CHOICES = (".max_matched", ".matching", "time.slots_per_frame")
+
+
+def study_of(results: Results) -> Study:
+    if results.manifest.study is None:
+        raise InputError("this figure is for a study, and these are the results of a single run")
+    return results.manifest.study
+
+
+def axis_of(study: Study, key: str) -> int:
+    if key not in study.values:
+        raise InputError(f"{key} is not swept {suggestion(key, study.values)}")
+    return next(axis for axis, keys in enumerate(study.axes) if key in keys)
+
+
+def steps(study: Study, summary: pd.DataFrame, axis: int) -> Any:
+    """Each row's step along an axis."""
+    keys = study.axes[axis]
+    order = {
+        row: step for step, row in enumerate(zip(*(study.values[k] for k in keys), strict=True))
+    }
+    return np.array([order[row] for row in zip(*(summary[k] for k in keys), strict=True)], int)
+
+
+def cut(
+    results: Results, free: Collection[int], where: Mapping[str, Any] | None
+) -> tuple[pd.DataFrame, str]:
+    """The summary's rows with every axis but the `free` ones held, and a line that says where.
+
+    An axis is held at its value in `where`, or else at the scenario's own.
+    """
+    study, summary = study_of(results), results.summary()
+    held = dict(enumerate(study.held))
+    for key, value in (where or {}).items():
+        axis = axis_of(study, key)
+        if value not in study.values[key]:
+            raise InputError(f"{key} is never {value!r}; its values are {study.values[key]}")
+        held[axis] = study.values[key].index(value)
+    words = []
+    for axis, step in held.items():
+        if axis not in free:
+            summary, key = summary[steps(study, summary, axis) == step], study.axes[axis][0]
+            words.append(f"{key.rpartition('.')[2]} = {short(study.values[key][step], 20)}")
+    return summary, ", ".join(words)
+
+
+def choice_axes(study: Study) -> list[int]:
+    """The axes on which an operator trades pilots for rate. The others are conditions."""
+    return [axis for axis, keys in enumerate(study.axes) if keys[0].endswith(_CHOICES)]
+
+
+def conditions(study: Study, most: int) -> list[dict[str, Any]]:
+    """Every combination of the conditions, or only the held one if there are over `most`."""
+    keys = [keys[0] for axis, keys in enumerate(study.axes) if axis not in choice_axes(study)]
+    values = [list(dict.fromkeys(study.values[key])) for key in keys]
+    if np.prod([len(each) for each in values]) > most:
+        return [{}]
+    return [dict(zip(keys, each, strict=True)) for each in product(*values)]
+
+
+def curve_keys(study: Study) -> list[str | None]:
+    """The keys that get a panel. None stands for the one panel of a study without a sweep."""
+    return [keys[0] for keys in study.axes if study.lines not in keys] or [study.lines]

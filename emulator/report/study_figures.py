@@ -1,0 +1,147 @@
+"""The figures of a study."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
+
+from emulator.errors import InputError
+from emulator.report import slices
+from emulator.report.style import (
+    DASHES,
+    GREY,
+    METRIC_LABELS,
+    add_legend,
+    colour,
+    key_label,
+    marker,
+    prepared,
+    set_title,
+    short,
+)
+from emulator.results.results import Results
+from emulator.text import suggestion
+
+
+def _error_bars(rows: pd.DataFrame, metric: str) -> Any:
+    return (rows[f"{metric}_high"] - rows[metric]).fillna(0).to_numpy()
+
+
+def _compare_schemes(results: Results, ax: Axes | None, metric: str) -> Axes:
+    ax, summary = prepared(ax, METRIC_LABELS[metric], ""), results.summary()
+    for row, scheme in enumerate(summary["scheme"]):
+        own = summary.iloc[[row]]
+        style = {"color": colour(results, scheme), "marker": marker(results, scheme)}
+        ax.errorbar(own[metric], [row], xerr=_error_bars(own, metric), capsize=3, **style)
+    ax.set_yticks(range(len(summary)), [short(s, 18) for s in summary["scheme"]], parse_math=False)
+    ax.set_ylim(len(summary) - 0.5, -0.5)
+    return ax
+
+
+def _positions(ax: Axes, values: list[Any]) -> Any:
+    """Where each step of an axis stands: at its value, or in turn if values are not numbers."""
+    if not isinstance(values[0], str | bool) and len(set(values)) == len(values):
+        places = np.array(values, float)
+        if places.min() > 0 and np.isfinite(places).all() and places.max() >= 100 * places.min():
+            ax.set_xscale("log")
+        elif isinstance(values[0], int):
+            ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
+        if np.isfinite(places).all():
+            return places
+    ax.set_xticks(range(len(values)), [short(value, 16) for value in values], parse_math=False)
+    ax.set_xlim(-0.3, len(values) - 0.7)
+    return np.arange(len(values))
+
+
+def plot_study(
+    results: Results,
+    ax: Axes | None = None,
+    metric: str = "net_sum_rate",
+    key: str | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> Axes:
+    """`metric` against the swept `key`, by default the first: a line and a 95 % band for each
+    scheme. Other swept keys are held at their values in `where`, or else at the scenario's own."""
+    study = slices.study_of(results)
+    if metric not in METRIC_LABELS:
+        raise InputError(f"there is no metric {metric} {suggestion(metric, METRIC_LABELS)}")
+    key = key or slices.curve_keys(study)[0]
+    if key is None:
+        return _compare_schemes(results, ax, metric)
+    axis = slices.axis_of(study, key)
+    split = study.lines if study.lines not in (*study.axes[axis], *(where or ())) else None
+    summary, held = slices.cut(results, [axis, slices.axis_of(study, split or key)], where)
+    ax = prepared(ax, key_label(results, key), METRIC_LABELS[metric])
+    summary = summary.assign(
+        x=_positions(ax, study.values[key])[slices.steps(study, summary, axis)]
+    )
+
+    entries = []
+    for scheme, own in summary.groupby("scheme", sort=False):
+        parts = list(own.groupby(split, sort=False)) if split else [(None, own)]
+        for number, (value, rows) in enumerate(parts):
+            rows, shade, label = rows.sort_values("x"), colour(results, scheme), str(scheme)
+            if split:
+                label = f"{split.rpartition('.')[2]} = {short(value)}"
+                if len(results.manifest.schemes) > 1:
+                    label = f"{scheme}, {short(value)}"
+                else:  # with one scheme, colour is free to show the second key
+                    shade = mpl.colormaps["viridis"](0.85 * number / max(len(parts) - 1, 1))
+            dash = DASHES[number % len(DASHES)]
+            style = {"color": shade, "ls": dash, "marker": marker(results, scheme), "ms": 2.5}
+            entries.append((ax.plot(rows["x"], rows[metric], lw=1.1, **style)[0], label))
+            band = rows[f"{metric}_low"], rows[f"{metric}_high"]
+            ax.fill_between(rows["x"], *band, color=shade, alpha=0.15, linewidth=0)
+    lines = f"lines: {key_label(results, split)}" if split else ""
+    set_title(ax, textwrap.fill(", ".join(filter(None, [held, lines])), 54))
+    add_legend(ax, entries)
+    return ax
+
+
+def plot_frontier(
+    results: Results, ax: Axes | None = None, where: Mapping[str, Any] | None = None
+) -> Axes:
+    """Rate against pilot overhead, for every scheme, `max_matched`, matcher and frame length.
+
+    The line joins the points that no cheaper one beats in gross rate, and the star is the best net
+    rate. Other swept keys are held as in `plot_study`.
+    """
+    study = slices.study_of(results)
+    fixed = {slices.axis_of(study, key) for key in where or ()}
+    free = [axis for axis in slices.choice_axes(study) if axis not in fixed]
+    summary, held = slices.cut(results, free, where)
+    ax = prepared(ax, "Pilot overhead (% of symbols)", "Sum-rate (bit/s/Hz)")
+    if summary.empty:
+        return ax
+    summary = summary.assign(x=100 * summary["overhead_fraction"])
+    entries = []
+    for scheme, rows in summary.groupby("scheme", sort=False):
+        style = {"color": colour(results, scheme), "marker": marker(results, scheme), "ms": 3}
+        ax.plot(rows["x"], rows["sum_rate"], ls="", mfc="white", mew=0.7, **style)
+        bars = _error_bars(rows, "net_sum_rate")
+        ax.errorbar(rows["x"], rows["net_sum_rate"], bars, ls="", elinewidth=0.5, **style)
+        entries.append((Line2D([], [], ls="", **style), str(scheme)))
+    ranked = summary.sort_values(["x", "sum_rate"], ascending=[True, False])
+    front = ranked[ranked["sum_rate"] >= ranked["sum_rate"].cummax()]
+    ax.plot(front["x"], front["sum_rate"], color=GREY, linewidth=0.8, zorder=1)
+    best = summary.iloc[summary["net_sum_rate"].argmax()]
+    star = ax.plot(
+        best["x"], best["net_sum_rate"], "*", color="gold", mec="k", mew=0.6, ms=10, zorder=5
+    )
+    entries += [
+        (Line2D([], [], color=GREY, lw=0.8, marker="o", mfc="white", ms=3), "gross"),
+        (Line2D([], [], color=GREY, ls="", marker="o", ms=3), "net"),
+        (star[0], "best net"),
+    ]
+    keys = [study.axes[axis][0] for axis in free]
+    words = [short(best["scheme"]), *(f"{k.rpartition('.')[2]} = {short(best[k])}" for k in keys)]
+    lines = [held, f"best: {', '.join(words)}"]
+    set_title(ax, "\n".join(textwrap.fill(line, 58) for line in lines if line))
+    add_legend(ax, entries)
+    return ax

@@ -1,0 +1,105 @@
+"""One look for every figure, and users' text drawn as text."""
+
+import warnings
+from collections.abc import Sequence
+from typing import IO, Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from emulator.results.results import Results
+
+COLUMN_INCHES = (3.5, 2.7)
+FONT = 8
+GREY = "#555555"
+
+# Okabe and Ito's palette, with a wine red for its yellow, which is too faint for a line.
+COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"]
+MARKERS = "osD^vP<X>"
+DASHES = ["-", "--", ":", "-."]
+
+METRIC_LABELS = {
+    "sum_rate": "Gross sum-rate (bit/s/Hz)",
+    "net_sum_rate": "Net sum-rate (bit/s/Hz)",
+    "predicted_sum_rate": "Predicted sum-rate (bit/s/Hz)",
+    "overhead_fraction": "Pilot overhead (share of symbols)",
+    "pairs_acquired": "Pairs acquired (in each slot)",
+    "transmit_power_w": "Transmit power (W)",
+    "energy_efficiency": "Energy efficiency (bit/s/Hz/W)",
+    "jain_index": "Jain's index (1 is equal)",
+    "throughput_p5_bps": "5th-percentile throughput (bit/s)",
+}
+_KEY_UNITS = {"m": "m", "s": "s", "mps": "m/s", "hz": "Hz", "dbm": "dBm", "db": "dB"}
+
+
+def key_label(results: Results, key: str) -> str:
+    study, unit = results.manifest.study, _KEY_UNITS.get(key.rpartition("_")[2].partition(".")[0])
+    return (study and study.labels.get(key)) or (f"{key} ({unit})" if unit else key)
+
+
+def colour(results: Results, scheme: str) -> str:
+    return COLOURS[results.manifest.schemes.index(scheme) % len(COLOURS)]
+
+
+def marker(results: Results, scheme: str) -> str:
+    return MARKERS[results.manifest.schemes.index(scheme) % len(MARKERS)]
+
+
+def new_figure(columns: float = 1, rows: float = 1) -> Figure:
+    """A figure that pyplot does not know of, so it needs no display and no closing."""
+    return Figure((COLUMN_INCHES[0] * columns, COLUMN_INCHES[1] * rows), layout="constrained")
+
+
+def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.figure(figsize=COLUMN_INCHES, layout="constrained").add_subplot()
+    ax.set_xlabel(xlabel, fontsize=FONT, parse_math=False)
+    ax.set_ylabel(ylabel, fontsize=FONT, parse_math=False)
+    ax.tick_params(labelsize=FONT - 1)
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.grid(alpha=0.25, linewidth=0.5)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def short(text: object, length: int = 28) -> str:
+    text = f"{text:g}" if isinstance(text, float) else str(text)
+    return text if len(text) <= length else text[: length - 1] + "…"
+
+
+def set_title(ax: Axes, text: str) -> None:
+    ax.set_title(text, fontsize=FONT - 1, color=GREY, loc="left", parse_math=False)
+
+
+def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
+    """Below the axes, where it hides no data."""
+    if not entries:
+        return
+    labels = [short(label) for _, label in entries]
+    below = mpl.transforms.offset_copy(
+        ax.transAxes, ax.get_figure(root=True), y=-26, units="points"
+    )
+    legend = ax.legend(
+        [handle for handle, _ in entries],
+        labels,
+        loc="upper center",
+        bbox_to_anchor=(0.5, 0),
+        bbox_transform=below,
+        ncols=max(1, min(4, 52 // (max(map(len, labels)) + 4))),
+        fontsize=FONT - 1,
+        frameon=False,
+        handlelength=1.6,
+        columnspacing=1.0,
+        handletextpad=0.5,
+    )
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+
+
+def save(figure: Figure, file: IO[bytes], kind: str) -> None:
+    with warnings.catch_warnings(), mpl.rc_context({"pdf.fonttype": 42}):
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script the font lacks
+        figure.savefig(file, format=kind, dpi=200)

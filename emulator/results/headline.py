@@ -1,0 +1,68 @@
+"""The summary in words and in a short table, for the terminal and the report alike."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from emulator.results.results import Results
+
+# Title, the summary's column, its factor and its decimals.
+_COLUMNS = [
+    ("gross", "sum_rate", 1, 3),
+    ("net", "net_sum_rate", 1, 3),
+    ("pilots %", "overhead_fraction", 100, 1),
+    ("bit/s/Hz/W", "energy_efficiency", 1, 3),
+    ("Jain", "jain_index", 1, 3),
+    ("p5 Mbit/s", "throughput_p5_bps", 1e-6, 3),
+]
+UNITS = "Gross and net are sum-rates in bit/s/Hz, before and after pilots."
+
+
+def _number(value: float, decimals: int) -> str:
+    return f"{value:.{decimals}f}" if value == 0 or abs(value) >= 10**-decimals else f"{value:.1e}"
+
+
+def _cell(row: Mapping[Any, Any], column: str, factor: float, decimals: int) -> str:
+    text, half_width = (
+        _number(factor * row[column], decimals),
+        row.get(f"{column}_high", math.nan) - row[column],
+    )
+    spread = "rate" in column and not math.isnan(half_width)
+    return f"{text} ± {_number(half_width, decimals)}" if spread else text
+
+
+def _label(value: object) -> str:
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], list[list[str]], int]:
+    """Titles, rows of text, and how many rows were left out. `brief` keeps a study narrow."""
+    study, summary = results.manifest.study, results.summary()
+    keys = [*(study.values if study else ()), "scheme"]
+    columns = _COLUMNS[:3] if brief and study else _COLUMNS
+    rows = [
+        [*(_label(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]
+        for row in summary.head(most_rows).to_dict("records")
+    ]
+    return [*keys, *(column[0] for column in columns)], rows, len(summary) - len(rows)
+
+
+def sentence(results: Results) -> str:
+    study, summary = results.manifest.study, results.summary()
+    if summary.empty:
+        return "Nothing has been logged."
+    ranked = summary.sort_values("net_sum_rate", ascending=False, kind="stable").to_dict("records")
+    best = ranked[0]
+    net = f"{_cell(best, 'net_sum_rate', 1, 2)} bit/s/Hz"
+    if study:
+        point = ", ".join(f"{key} = {_label(best[key])}" for key in study.values)
+        return f"The highest mean net sum-rate is {net}, by {best['scheme']}{point and ' at ' + point}."
+    if len(ranked) == 1 or ranked[1]["net_sum_rate"] == 0:
+        return f"{best['scheme']} has a net sum-rate of {net}."
+    lead = 100 * (best["net_sum_rate"] / ranked[1]["net_sum_rate"] - 1)
+    text = f"{best['scheme']} has the best net sum-rate: {net}, {lead:.1f} % above {ranked[1]['scheme']}."
+    gross = max(ranked, key=lambda row: row["sum_rate"])
+    if gross is not best:
+        spent = f"{100 * gross['overhead_fraction']:.1f} % of its symbols on pilots"
+        text += f" {gross['scheme']} leads before pilots, but spends {spent}."
+    return text

@@ -1,0 +1,61 @@
+"""What the command line prints. Users' text is never read as markup or as control codes."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from emulator.text import printable
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+
+
+def say(text: str, console: Console = out, style: str = "") -> None:
+    console.print(Text(printable(text), style), soft_wrap=True)
+
+
+def show_table(titles: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
+    """The first `labels` columns are text, and the rest are numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, title in enumerate(titles):
+        number = column >= labels
+        justify = "right" if number else "left"
+        table.add_column(Text(printable(title)), justify=justify, no_wrap=number, overflow="fold")  # type: ignore[arg-type]
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    out.print(table)
+
+
+class Messages(logging.Handler):
+    """Shows the library's warnings above the progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), err, "yellow")
+
+
+@contextmanager
+def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    """A live bar on a terminal. Elsewhere, its last state is printed once."""
+    with progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn(unit),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=err,
+        disable=quiet,
+        refresh_per_second=4,
+    ) as bar:
+        tasks: list[progress.TaskID] = []
+
+        def update(done: int, total: int) -> None:
+            if not tasks:  # only now, so that a refused run shows no bar
+                tasks.append(bar.add_task(printable(name)[:30], total=total, completed=done))
+            bar.update(tasks[0], completed=done)
+
+        yield update
