@@ -91,10 +91,10 @@ class _Link:
         else:
             channel = np.zeros(shape, complex)
         if scattered < 1:
-            steady = sqrt(1 - scattered) * amplitude
+            steady: complex | ComplexArray = 1.0
             if self._air.geometric:
-                steady = steady * line_of_sight(self._tx, rx, self._air.wavelength_m)[:, :, None]
-            channel += steady
+                steady = line_of_sight(self._tx, rx, self._air.wavelength_m)[:, :, None]
+            channel += sqrt(1 - scattered) * amplitude * steady
         return channel
 
 

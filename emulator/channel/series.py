@@ -60,7 +60,8 @@ class Replay:
         ]
         if wrong:
             raise InputError(
-                f"{label} has shape {array.shape}, for (time, {', '.join(axes)}): {'; '.join(wrong)}"
+                f"{label} has shape {array.shape}, for (time, {', '.join(axes)}): "
+                + "; ".join(wrong)
             )
         return best
 
@@ -84,7 +85,8 @@ class Replay:
         if held_until_s <= (slots - 1) * slot_s + TIME_TOLERANCE_S:
             raise InputError(
                 f"the time axis has {len(time_s)} samples and covers {held_until_s:g} s, but the "
-                f"scenario has {slots} slots and lasts {slots * slot_s:g} s; shorten time.duration_s"
+                f"scenario has {slots} slots and lasts {slots * slot_s:g} s; "
+                "shorten time.duration_s"
             )
         return time_s
 

@@ -42,7 +42,7 @@ class Acquisition:
     ) -> Channels:
         """The direct channels and the given `pairs` [k, r]; every other pair is zero."""
         if self._incident is None or first_slot or not self._holds_incident:
-            measured = _only(sounding.incident, pairs.any(axis=0))
+            measured = _only(sounding.incident, pairs.sum(axis=0) > 0)
             tracker = self._trackers.incident
             self._incident = tracker.update(measured) if tracker else measured
         reflected = _only(sounding.reflected, pairs.T)

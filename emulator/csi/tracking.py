@@ -31,7 +31,7 @@ class LinkFilter:
         from scipy.special import j0  # slow to import, and `check` reads this module
 
         flat = measured.reshape(self._values[:, 0].shape)
-        alive, tap = flat.any(axis=1), self._count % TAPS
+        alive, tap = np.count_nonzero(flat, axis=1) > 0, self._count % TAPS
         self._values[:, tap], self._seen[:, tap], self._phase[tap] = flat, alive, phase
         self._count += 1
 

@@ -6,7 +6,7 @@ from emulator.arrays import checked
 from emulator.errors import InputError
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.phases import project
-from emulator.precoding.problem import Precoding, Problem
+from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
 
 SLACK = 1e-6
 _ALLOWED = {"ideal": "a modulus of at most 1", "continuous": "a modulus of 1"}
@@ -30,8 +30,7 @@ def feasible_precoding(problem: Problem, answer: object) -> Precoding:
         value = reflection[r, n]
         found = f"modulus {abs(value):.6g} and phase {np.angle(value):.6g}"
         raise InputError(f"element {n} of surface {r} has {found}, but must have {allowed}")
-    # A surface that nobody is matched to keeps its phases.
-    reflection = np.where(problem.pairs.any(axis=0)[:, None], reflection, problem.reflection)
+    reflection = np.where(surfaces_in_use(problem.pairs), reflection, problem.reflection)
     return Precoding(
         w, reflection, answer.sum_rate, answer.history, answer.iterations, answer.converged
     )

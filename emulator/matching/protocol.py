@@ -21,7 +21,7 @@ class Budget:
 
 @dataclass(frozen=True, eq=False)
 class Matching:
-    """LCR also gives the value of equation 45 at its last step, and the relaxation's bound on it."""
+    """LCR also gives the value of equation 45 at its last step, and its relaxation's bound."""
 
     matched: BoolArray  # [k, r]
     relaxation_bound: float | None = None

@@ -27,6 +27,11 @@ class Problem:
     previous_w: ComplexArray | None = None  # [b, p, k, m], given only for a warm start
 
 
+def surfaces_in_use(pairs: BoolArray) -> BoolArray:
+    """[r, 1]: whether anybody is matched to the surface. The others keep their phases."""
+    return np.any(pairs, axis=0).reshape(-1, 1)
+
+
 @dataclass(frozen=True, eq=False)
 class Precoding:
     """A solved `Problem`."""

@@ -10,7 +10,7 @@ from emulator.channel.snapshot import Channels, without_surfaces
 from emulator.errors import InputError
 from emulator.precoding import fast, plain
 from emulator.precoding.phases import Phases, project, random_phases, relaxed
-from emulator.precoding.problem import Precoding, Problem, snapshot_problem
+from emulator.precoding.problem import Precoding, Problem, snapshot_problem, surfaces_in_use
 from emulator.threads import one_blas_thread
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
@@ -57,7 +57,7 @@ class JointPrecoder:
         reflection = problem.reflection
         if previous is None:
             drawn = random_phases(rng, reflection.shape)
-            reflection = np.where(problem.pairs.any(axis=0)[:, None], drawn, reflection)
+            reflection = np.where(surfaces_in_use(problem.pairs), drawn, reflection)
         tolerance, limit = self._limits(self.solver)
         if self.solver != "fast":
             w = _papers_start(problem, previous)

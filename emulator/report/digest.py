@@ -13,7 +13,7 @@ from emulator.arrays import FloatArray
 from emulator.errors import InputError
 from emulator.results.results import Results
 
-RATE_POINTS = 100
+RATE_POINTS = 60
 INSTANTS = 300
 MAX_VALUES = 400_000  # of all sampled positions and matches together
 THROUGHPUT_EDGES_BPS = np.concatenate([[0], np.logspace(0, 13, 13 * 200 + 1), [np.inf]])
@@ -84,7 +84,7 @@ def _read_slots(
     means = ["time_s", "sum_rate", "net_sum_rate"]
     columns = [*means, "overhead_fraction", "pilot_symbols", "frame_symbols", "slots"]
     sums = pd.DataFrame(columns=columns, index=pd.MultiIndex.from_arrays([[], []]), dtype=float)
-    last_frame: dict[str, int] = {}
+    last_frame: dict[Any, int] = {}
     for batch in results.batches("slots"):
         frames = batch.groupby("scheme")["frame"]
         first = batch["frame"] != frames.shift().fillna(batch["scheme"].map(last_frame))
@@ -128,13 +128,19 @@ def _read_matches(results: Results, instants: dict[int, Instant]) -> None:
             instant.matches[scheme] = [p for p in pairs[scheme, frame] if p[0] in instant.users]
 
 
+def matching_schemes(results: Results) -> list[str]:
+    """The schemes whose matching is worth showing: those that choose, or else those that match."""
+    instants, surfaces = digest(results).instants, len(results.manifest.surfaces_m)
+    matching = [s for s in results.manifest.schemes if any(i.matches[s] for i in instants)]
+    choosing = [
+        scheme
+        for scheme in matching
+        if any(
+            len(i.matches[scheme]) < surfaces * len({*dict(i.matches[scheme])}) for i in instants
+        )
+    ]
+    return choosing or matching
+
+
 def featured_scheme(results: Results) -> str:
-    """The scheme whose matching is worth showing: the first that has to choose."""
-    instants, schemes = digest(results).instants, results.manifest.schemes
-
-    def variety(scheme: str) -> tuple[bool, bool]:
-        sizes = [(len(i.matches[scheme]), len(i.users)) for i in instants]
-        surfaces = len(results.manifest.surfaces_m)
-        return any(0 < n < k * surfaces for n, k in sizes), any(n for n, _ in sizes)
-
-    return max(schemes, key=variety)
+    return (matching_schemes(results) or results.manifest.schemes)[0]

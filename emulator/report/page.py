@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 
 from emulator.machine import replacing
 from emulator.report import run_figures, slices
-from emulator.report.digest import digest, featured_scheme
+from emulator.report.digest import digest, featured_scheme, matching_schemes
 from emulator.report.study_figures import plot_frontier, plot_study
 from emulator.report.style import METRIC_LABELS, colour, key_label, new_figure, save
 from emulator.results import headline
@@ -56,12 +56,10 @@ def _run_pictures(results: Results) -> list[Picture]:
             partial(run_figures.plot_throughput, results),
         ),
     ]
-    instants = digest(results).instants
-    matching = [s for s in results.manifest.schemes if any(i.matches[s] for i in instants)]
-    for scheme in matching[:MAX_PANELS]:
+    for scheme in matching_schemes(results)[:MAX_PANELS]:
         draw = partial(run_figures.plot_matches, results, scheme=scheme)
         pictures.append(
-            _picture(f"Matches of {scheme}", "A bar is a user held to a surface.", draw)
+            _picture(f"Matches of {scheme}", "Each user has a lane for each surface.", draw)
         )
     return pictures
 
@@ -83,7 +81,7 @@ def _study_pictures(results: Results) -> list[Picture]:
 
 
 def _map_data(results: Results) -> dict[str, Any]:
-    """For each instant: [name index, x, y] of each user, and [user index, surface] of each match."""
+    """At each instant: [name index, x, y] of each user, and [user, surface] of each match."""
     manifest, instants = results.manifest, digest(results).instants
     names: dict[Any, int] = {}
     steps = []

@@ -1,6 +1,7 @@
 """The figures of a single run."""
 
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -33,7 +34,7 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     entries = [(ax.plot(*stations.T, "^", color="black", ms=5)[0], "station")]
     if len(surfaces):
         entries.append((ax.plot(*surfaces.T, "s", color=GREY, mfc="white", ms=5)[0], "surface"))
-    text = {
+    text: dict[str, Any] = {
         "textcoords": "offset points",
         "ha": "center",
         "fontsize": FONT - 2,
@@ -46,11 +47,11 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     paths = [[instant.users.get(user, (np.nan, np.nan)) for instant in instants] for user in users]
     ax.add_collection(LineCollection(paths, colors="#999999", linewidths=1.5))
     for last in [instant for instant in instants if instant.users][-1:]:
-        dots = ax.plot(*np.array(list(last.users.values())).T, "o", color="black", ms=3, zorder=3)
+        ax.plot(*np.array(list(last.users.values())).T, "o", color="black", ms=3, zorder=3)
         entries.append(
             (Line2D([], [], color="#999999", marker="o", mfc="k", mec="k", ms=3), "user")
         )
-        for user, position in last.users.items() if len(dots[0].get_xydata()) <= MAX_USERS else ():
+        for user, position in last.users.items() if len(last.users) <= MAX_USERS else ():
             ax.annotate(short(user, 12), position, (0, -9), **text)
         links = [(last.users[user], surfaces[r]) for user, r in last.matches[scheme]]
         if links:
@@ -58,7 +59,8 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
             entries.append((Line2D([], [], color=colour(results, scheme)), "match"))
             time_s = last.slot * results.manifest.slot_s
             set_title(ax, f"Matches of {short(scheme)} at {time_s:g} s")
-    ax.margins(0.08, 0.15)
+    ax.update_datalim(ax.dataLim.padded(0.06 * max(ax.dataLim.size)).corners())  # for labels
+    ax.autoscale()
     ax.set_aspect("equal", adjustable="datalim")
     add_legend(ax, entries)
     return ax
@@ -74,7 +76,10 @@ def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = No
     entries = []
     for scheme in results.manifest.schemes if len(found.rates) else ():
         rates = found.rates.loc[scheme]
-        style = {"color": colour(results, scheme), "marker": "o" if len(rates) == 1 else ""}
+        style: dict[str, Any] = {
+            "color": colour(results, scheme),
+            "marker": "o" if len(rates) == 1 else "",
+        }
         if metric is None:
             ax.plot(rates["time_s"], rates["sum_rate"], ":", linewidth=0.8, **style)
         line = ax.plot(rates["time_s"], rates[metric or "net_sum_rate"], linewidth=1.1, **style)
@@ -148,7 +153,7 @@ def plot_symbols(results: Results, ax: Axes | None = None) -> Axes:
     for column, _, fill in parts:
         ax.barh(rows, shares[column], 0.6, left, color=fill)
         left += shares[column].to_numpy()
-    for row, data in zip(rows, shares["data"], strict=True):
+    for row, data in enumerate(shares["data"]):
         ax.text(101, row, f"{data:.1f} %\ndata", fontsize=FONT - 1, va="center")
     ax.set_yticks(rows, [short(scheme, 18) for scheme in shares.index], parse_math=False)
     ax.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))

@@ -18,10 +18,9 @@ from emulator.report.style import (
     GREY,
     METRIC_LABELS,
     add_legend,
-    colour,
     key_label,
-    marker,
     prepared,
+    scheme_style,
     set_title,
     short,
 )
@@ -37,7 +36,7 @@ def _compare_schemes(results: Results, ax: Axes | None, metric: str) -> Axes:
     ax, summary = prepared(ax, METRIC_LABELS[metric], ""), results.summary()
     for row, scheme in enumerate(summary["scheme"]):
         own = summary.iloc[[row]]
-        style = {"color": colour(results, scheme), "marker": marker(results, scheme)}
+        style = scheme_style(results, scheme)
         ax.errorbar(own[metric], [row], xerr=_error_bars(own, metric), capsize=3, **style)
     ax.set_yticks(range(len(summary)), [short(s, 18) for s in summary["scheme"]], parse_math=False)
     ax.set_ylim(len(summary) - 0.5, -0.5)
@@ -86,18 +85,20 @@ def plot_study(
     for scheme, own in summary.groupby("scheme", sort=False):
         parts = list(own.groupby(split, sort=False)) if split else [(None, own)]
         for number, (value, rows) in enumerate(parts):
-            rows, shade, label = rows.sort_values("x"), colour(results, scheme), str(scheme)
+            rows, label = rows.sort_values("x"), str(scheme)
+            style = scheme_style(results, label)
             if split:
                 label = f"{split.rpartition('.')[2]} = {short(value)}"
                 if len(results.manifest.schemes) > 1:
                     label = f"{scheme}, {short(value)}"
                 else:  # with one scheme, colour is free to show the second key
-                    shade = mpl.colormaps["viridis"](0.85 * number / max(len(parts) - 1, 1))
-            dash = DASHES[number % len(DASHES)]
-            style = {"color": shade, "ls": dash, "marker": marker(results, scheme), "ms": 2.5}
+                    style["color"] = mpl.colormaps["viridis"](
+                        0.85 * number / max(len(parts) - 1, 1)
+                    )
+            style["ls"] = DASHES[number % len(DASHES)]
             entries.append((ax.plot(rows["x"], rows[metric], lw=1.1, **style)[0], label))
             band = rows[f"{metric}_low"], rows[f"{metric}_high"]
-            ax.fill_between(rows["x"], *band, color=shade, alpha=0.15, linewidth=0)
+            ax.fill_between(rows["x"], *band, color=style["color"], alpha=0.15, linewidth=0)
     lines = f"lines: {key_label(results, split)}" if split else ""
     set_title(ax, textwrap.fill(", ".join(filter(None, [held, lines])), 54))
     add_legend(ax, entries)
@@ -122,7 +123,7 @@ def plot_frontier(
     summary = summary.assign(x=100 * summary["overhead_fraction"])
     entries = []
     for scheme, rows in summary.groupby("scheme", sort=False):
-        style = {"color": colour(results, scheme), "marker": marker(results, scheme), "ms": 3}
+        style = scheme_style(results, str(scheme))
         ax.plot(rows["x"], rows["sum_rate"], ls="", mfc="white", mew=0.7, **style)
         bars = _error_bars(rows, "net_sum_rate")
         ax.errorbar(rows["x"], rows["net_sum_rate"], bars, ls="", elinewidth=0.5, **style)

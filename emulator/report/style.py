@@ -16,6 +16,7 @@ GREY = "#555555"
 
 # Okabe and Ito's palette, with a wine red for its yellow, which is too faint for a line.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#882255"]
+COLOURS += ["#999933", "#332288"]  # from Tol's muted palette
 MARKERS = "osD^vP<X>"
 DASHES = ["-", "--", ":", "-."]
 
@@ -42,8 +43,10 @@ def colour(results: Results, scheme: str) -> str:
     return COLOURS[results.manifest.schemes.index(scheme) % len(COLOURS)]
 
 
-def marker(results: Results, scheme: str) -> str:
-    return MARKERS[results.manifest.schemes.index(scheme) % len(MARKERS)]
+def scheme_style(results: Results, scheme: str) -> dict[str, Any]:
+    """The colour, with a marker that tells schemes apart in print."""
+    marker = MARKERS[results.manifest.schemes.index(scheme) % len(MARKERS)]
+    return {"color": colour(results, scheme), "marker": marker, "markersize": 3}
 
 
 def new_figure(columns: float = 1, rows: float = 1) -> Figure:

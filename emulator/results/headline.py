@@ -19,7 +19,7 @@ UNITS = "Gross and net are sum-rates in bit/s/Hz, before and after pilots."
 
 
 def _number(value: float, decimals: int) -> str:
-    return f"{value:.{decimals}f}" if value == 0 or abs(value) >= 10**-decimals else f"{value:.1e}"
+    return f"{value:.{decimals}f}" if value == 0 or abs(value) >= 1e-3 else f"{value:.1e}"
 
 
 def _cell(row: Mapping[Any, Any], column: str, factor: float, decimals: int) -> str:
@@ -54,13 +54,14 @@ def sentence(results: Results) -> str:
     ranked = summary.sort_values("net_sum_rate", ascending=False, kind="stable").to_dict("records")
     best = ranked[0]
     net = f"{_cell(best, 'net_sum_rate', 1, 2)} bit/s/Hz"
+    name = best["scheme"]
     if study:
         point = ", ".join(f"{key} = {_label(best[key])}" for key in study.values)
-        return f"The highest mean net sum-rate is {net}, by {best['scheme']}{point and ' at ' + point}."
+        return f"The highest mean net sum-rate is {net}, by {name}{point and ' at ' + point}."
     if len(ranked) == 1 or ranked[1]["net_sum_rate"] == 0:
-        return f"{best['scheme']} has a net sum-rate of {net}."
+        return f"{name} has a net sum-rate of {net}."
     lead = 100 * (best["net_sum_rate"] / ranked[1]["net_sum_rate"] - 1)
-    text = f"{best['scheme']} has the best net sum-rate: {net}, {lead:.1f} % above {ranked[1]['scheme']}."
+    text = f"{name} has the best net sum-rate: {net}, {lead:.1f} % above {ranked[1]['scheme']}."
     gross = max(ranked, key=lambda row: row["sum_rate"])
     if gross is not best:
         spent = f"{100 * gross['overhead_fraction']:.1f} % of its symbols on pilots"

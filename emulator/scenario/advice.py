@@ -45,8 +45,8 @@ def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
             steady = physics.pilots(scenario).symbols(users, 0)
         if (mean := (first + (frame - 1) * steady) / frame) >= slot_symbols:
             yield (
-                f"{name}: pilots fill the slot ({mean:,.0f} symbols on average, of "
-                f"{slot_symbols:,g}), so its net rate is 0"
+                f"{name}: pilots fill the slot (up to {mean:,.0f} symbols on average, of "
+                f"{slot_symbols:,g}), which leaves no room for data"
             )
         if scheme.matching == "all" and scheme.max_matched:
             yield f"{name}: matching is all, so max_matched has no effect"

@@ -96,8 +96,8 @@ def _check_schemes(scenario: Scenario) -> None:
         if scheme.matching == "exhaustive":
             try:
                 check_searchable(surfaces, scheme.match_limit(surfaces))
-            except InputError as cause:
-                raise error(["schemes", name, "matching"], f"is too large: {cause}") from None
+            except InputError as limit:
+                raise error(["schemes", name, "matching"], f"is too large: {limit}") from None
         for key, built_in in [("solver", SOLVERS), ("matching", MATCHINGS)]:
             if getattr(scheme, f"{key}_options") and getattr(scheme, key) in built_in:
                 cause = f"is for plugins, and {getattr(scheme, key)} is built in"

@@ -23,11 +23,13 @@ def examples() -> dict[str, str]:
 
 
 def write_example(name: str, folder: Path) -> list[Path]:
-    """Copy a scenario and the files it names, or all those of a subfolder. Nothing is overwritten."""
+    """Copy a scenario and the files it names, or a whole subfolder. Nothing is overwritten."""
     name, known = name.removesuffix(".yaml").rstrip("/"), examples()
     if name in known:
         source = _FOLDER / f"{name}.yaml"
-        data = re.findall(r"^[^#]*?\bpath: ([\w.]+)", source.read_text("utf-8"), re.M)
+        data = re.findall(
+            r"^(?:[^#\n]*path:|#.*--plugin) ([\w.]+)", source.read_text("utf-8"), re.M
+        )
         copies = {folder / path.name: path for path in [source, *map(source.with_name, data)]}
     else:
         inside = [f"{each}.yaml" for each in known if each.startswith(f"{name}/")]

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, JsonValue, Tag, ValidationInfo, model_validator
 
-from emulator.mobility.track import USER_HEIGHT_M
 from emulator.mobility.traces.options import TraceOptions
+from emulator.mobility.track import USER_HEIGHT_M
 from emulator.scenario.fields import (
     Count,
     FilePath,

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ def _mobility(scenario: Scenario, group: Group) -> Mobility:
             speeds, area_m = (group.speed_mps[0], group.speed_mps[-1]), np.array(group.area_m)
             return RandomWaypoint(group.count, area_m, group.height_m, speeds, group.pause_s)
         case TraceGroup():
-            options = group.model_dump(exclude={"mobility", "weight"}) | {
+            options: dict[str, Any] = group.model_dump(exclude={"mobility", "weight"}) | {
                 "path": Path(group.path),
                 "offset_m": (*group.offset_m, 0.0)[:3],
                 "origin": group.origin and tuple(group.origin),

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,7 @@ def on_cluster(jobs: Iterator[Job], client: Any, files: Iterable[str]) -> Finish
     they outlive every worker."""
     from distributed import as_completed
 
-    shipped = client.submit(lambda held=_read(files): held, key=f"inputs-{uuid4().hex}")
+    shipped = client.submit(partial(dict, _read(files)), key=f"inputs-{uuid4().hex}")
     running: dict[Any, Job] = {}
     finishing = as_completed(loop=client.loop)
 

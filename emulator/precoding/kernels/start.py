@@ -34,7 +34,7 @@ def strongest_mode(state: State, p: int, k: int) -> None:
 
 @kernel
 def zero_force(links: Links, state: State, dual: Dual, fresh: Point, gains: FloatArray) -> None:
-    """Regularised zero forcing on `state.h`, with stream amplitudes in the ratios `gains` [p, k]."""
+    """Regularised zero forcing on `state.h`, with amplitudes in the ratios `gains` [p, k]."""
     P, K, T = fresh.W.shape
     for p in range(P):
         for k in range(K):

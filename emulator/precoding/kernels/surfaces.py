@@ -1,7 +1,7 @@
 """The θ step (equation 37): minimise ‖S − HW‖² over the surface coefficients.
 
-Λ is never formed. Its K²P rank-one terms are each a user factor xF times a stream factor GW, so exact
-coordinate descent on the running residual costs O(K²P) for each element and is monotone.
+Λ is never formed. Its K²P rank-one terms are each a user factor xF times a stream factor GW, so
+exact coordinate descent on the running residual costs O(K²P) for each element and is monotone.
 """
 
 import math

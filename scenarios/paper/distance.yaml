@@ -1,0 +1,31 @@
+# The paper's sum-rate against the users' distance L.
+name: distance
+seed: 1
+time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}  # 20 independent snapshots
+radio: {subcarriers: 4, noise_dbm: -80}
+base_stations:
+  antennas: 2
+  max_power_dbm: 0
+  positions_m: [[0, -50, 3], [40, -50, 3], [80, -50, 3], [120, -50, 3], [160, -50, 3]]
+ris:
+  elements: 100
+  positions_m: [[60, 10, 6], [100, 10, 6]]
+users:
+  antennas: 2
+  shift_x_m: 65  # the paper's L
+  groups:
+    - {mobility: static, count: 4, disc: {center_m: [0, 0], radius_m: 1}}
+channel: {fading: independent, line_of_sight: uniform}
+csi: {delta: 0, pilots: none}
+schemes:
+  ideal: &ideal {warm_start: false}
+  two_timescale: {<<: *ideal, matching: lcr, max_matched: 1}
+  no_direct_link: {<<: *ideal, direct_link: false}
+  random_phases: {<<: *ideal, ris: random}
+  no_ris: {<<: *ideal, ris: absent}
+sweep:
+  users.shift_x_m: [0, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 110, 120, 130, 140, 150, 160]
+replications: 20
+figure:
+  metrics: [sum_rate]
+  labels: {users.shift_x_m: Distance L (m)}
