@@ -100,11 +100,12 @@ def _conclude(results: Results) -> None:
     manifest.complete = not failures
     if failures:
         logger.error("%d runs failed. The first: %s", len(failures), failures[0].cause)
-    for scheme, share in results.runs.groupby("scheme", sort=False)["converged"].mean().items():
-        if share < 1:
-            warning = f"{scheme}: {100 * (1 - share):.3g} % of its solves ended at max_iterations"
-            manifest.warnings.append(warning)
-            logger.warning("Warning: %s", warning)
+    converged = results.runs.groupby("scheme", sort=False)["converged"].mean()
+    if cut := [
+        f"{name} ({100 * (1 - share):.3g} %)" for name, share in converged.items() if share < 1
+    ]:
+        manifest.warnings.append(f"solves ended at max_iterations in {', '.join(cut)}")
+        logger.warning("Warning: %s", manifest.warnings[-1])
 
 
 def _write_summary(folder: Folder, results: Results) -> None:

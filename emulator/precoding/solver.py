@@ -33,7 +33,9 @@ class JointPrecoder:
     def __call__(self, problem: Problem) -> Precoding:
         discrete = isinstance(problem.phases, int)
         smooth = replace(problem, phases=relaxed(problem.phases)) if discrete else problem
-        found = [self._from_start(smooth, start) for start in range(self.starts)]
+        tolerance, limit = self._limits(self.solver)
+        limit -= discrete * (limit // 3)  # the rest is kept for after the projection
+        found = [self._from_start(smooth, start, tolerance, limit) for start in range(self.starts)]
         if discrete:
             found = [self._quantised(problem, each) for each in found]
         if len(found) == 1:
@@ -50,7 +52,7 @@ class JointPrecoder:
             iterations if self.max_iterations is None else self.max_iterations,
         )
 
-    def _from_start(self, problem: Problem, start: int) -> Precoding:
+    def _from_start(self, problem: Problem, start: int, tolerance: float, limit: int) -> Precoding:
         """The first start is warm if the problem allows; every other is random."""
         shape, rng = problem.channels.w_shape, problem.rng
         previous = problem.previous_w if start == 0 else None
@@ -58,7 +60,6 @@ class JointPrecoder:
         if previous is None:
             drawn = random_phases(rng, reflection.shape)
             reflection = np.where(surfaces_in_use(problem.pairs), drawn, reflection)
-        tolerance, limit = self._limits(self.solver)
         if self.solver != "fast":
             w = _papers_start(problem, previous)
             return plain.improve(problem, w, reflection, self.solver, tolerance, limit)
@@ -87,7 +88,7 @@ class JointPrecoder:
             smooth.w,
             project(smooth.reflection, problem.phases),
             tolerance=tolerance,
-            max_iterations=limit,
+            max_iterations=limit - smooth.iterations,
             accelerate=self.accelerate,
         )
         return replace(

@@ -88,14 +88,16 @@ def plot_study(
             rows, label = rows.sort_values("x"), str(scheme)
             style = scheme_style(results, label)
             if split:
-                label = f"{split.rpartition('.')[2]} = {short(value)}"
+                label = short(value)
                 if len(results.manifest.schemes) > 1:
                     label = f"{scheme}, {short(value)}"
                 else:  # with one scheme, colour is free to show the second key
                     style["color"] = mpl.colormaps["viridis"](
                         0.85 * number / max(len(parts) - 1, 1)
                     )
-            style["ls"] = DASHES[number % len(DASHES)]
+                style["ls"] = DASHES[number % len(DASHES)]
+            elif len(entries) >= 5:  # lets an earlier line show through one that equals it
+                style |= {"ls": "--", "fillstyle": "none"}
             entries.append((ax.plot(rows["x"], rows[metric], lw=1.1, **style)[0], label))
             band = rows[f"{metric}_low"], rows[f"{metric}_high"]
             ax.fill_between(rows["x"], *band, color=style["color"], alpha=0.15, linewidth=0)

@@ -91,7 +91,7 @@ def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=max(1, min(4, 52 // (max(map(len, labels)) + 4))),
+        ncols=max(1, min(4, 55 // (max(map(len, labels)) + 4))),
         fontsize=FONT - 1,
         frameon=False,
         handlelength=1.6,

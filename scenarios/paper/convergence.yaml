@@ -1,4 +1,5 @@
 # The paper's sum-rate against iterations of the plain Algorithm 1.
+# Each solve runs to its limit on purpose, so the run ends with a warning that says so.
 name: convergence
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}  # 20 independent snapshots

@@ -1,0 +1,98 @@
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from emulator import InputError, load_results, load_scenario
+from emulator.report import write_report
+from emulator.results import log
+from tests.support import TABLES, assert_same_tables, run_small
+
+FORMAT_1 = Path(__file__).parent / "format_1"
+TWO = {"schemes": {"main": {}, "=1+1": {"ris": "absent"}}}
+
+
+def test_a_folder_holds_the_same_results_however_they_were_cut(tmp_path, monkeypatch):
+    whole = run_small(TWO)
+    monkeypatch.setattr(log, "PIECE_ROWS", 10)
+    run_small(TWO, out=tmp_path)
+    loaded = load_results(tmp_path)
+    assert loaded.complete and len(list(tmp_path.glob("slots/*"))) > 3
+    assert_same_tables(whole, loaded)
+    assert loaded.summary().equals(whole.summary())
+    assert pd.read_parquet(tmp_path / "users").equals(loaded.users)
+    assert pd.read_csv(tmp_path / "summary.csv").scheme.tolist() == ["main", "'=1+1"]
+
+
+def test_without_out_nothing_is_written(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert run_small().complete and not list(tmp_path.iterdir())
+
+
+def test_the_summary_equals_pandas_on_the_tables():
+    results = run_small(TWO)
+    row, own = results.summary().iloc[0], results.users.query("scheme == 'main'")
+    user_means = own.groupby("user").throughput_bps.mean()
+    assert row.net_sum_rate == pytest.approx(
+        results.slots.query("scheme == 'main'").net_sum_rate.mean()
+    )
+    assert row.jain_index == pytest.approx(user_means.mean() ** 2 / (user_means**2).mean())
+    assert row.throughput_p5_bps == pytest.approx(user_means.quantile(0.05))
+
+
+def test_intervals_are_students_over_replications_and_differences_are_paired():
+    results = run_small(TWO | {"replications": 5, "sweep": {"csi.delta": [0.2, 0]}})
+    row = results.summary().iloc[3]
+    assert "slots" not in vars(results)  # the summary did not load the rows
+    sample = results.slots.groupby(["csi.delta", "scheme", "replication"]).sum_rate.mean()[0]
+    alone = stats.ttest_1samp(sample["=1+1"], 0).confidence_interval()
+    paired = stats.ttest_rel(sample["=1+1"], sample["main"]).confidence_interval()
+    assert (row.sum_rate_low, row.sum_rate_high) == pytest.approx(alone)
+    assert (row.sum_rate_diff_low, row.sum_rate_diff_high) == pytest.approx(paired)
+    assert results.summary(reference="=1+1").sum_rate_diff[2] == pytest.approx(-row.sum_rate_diff)
+
+
+def test_a_piece_counts_only_once_its_slots_are_written(tmp_path):
+    run_small({"replications": 2}, out=tmp_path)
+    (tmp_path / "slots" / "part-0000001.parquet").unlink()
+    results = load_results(tmp_path)
+    assert set(results.users.replication) == {0} and results.summary().replications[0] == 1
+
+
+@pytest.mark.parametrize("intruder", ["notes.txt", "slots/mine.parquet", None])
+def test_a_folder_with_anything_else_in_it_is_left_untouched(tmp_path, intruder):
+    run_small(out=tmp_path)
+    if intruder:
+        (tmp_path / intruder).write_text("mine")
+    before = {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+    with pytest.raises(InputError, match=intruder or "another scenario"):
+        run_small({} if intruder else {"seed": 4}, out=tmp_path)
+    assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
+
+
+def test_a_later_format_or_a_damaged_piece_is_named(tmp_path):
+    folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
+    (folder / "slots" / "part-0000000.parquet").write_text("oops")
+    with pytest.raises(InputError, match=r"part-0000000\.parquet: is damaged"):
+        load_results(folder).summary()
+    (folder / "manifest.json").write_text(json.dumps({"format_version": 99}))
+    with pytest.raises(InputError, match="format version 99"):
+        load_results(folder)
+
+
+@pytest.mark.parametrize("kind", ["run", "study"])
+def test_format_1_opens_whole(kind, tmp_path):
+    """These folders stand for users' stored data. Never regenerate them."""
+    results, stored = load_results(FORMAT_1 / kind), pd.read_csv(FORMAT_1 / kind / "summary.csv")
+    numbers = stored.select_dtypes("number")
+    assert results.complete and np.allclose(results.summary()[numbers.columns], numbers)
+    fresh = run_small({"replications": 1, "sweep": {"csi.delta": [0]}} if kind == "study" else {})
+    for name in TABLES:
+        table = getattr(results, name)
+        assert len(table) and set(table.columns) <= set(getattr(fresh, name).columns)
+    assert load_scenario(FORMAT_1 / kind / "scenario.yaml").name == "small"
+    write_report(results, tmp_path / "report.html")

@@ -1,0 +1,129 @@
+"""Small networks, and the independent formulas that several tests compare against."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from emulator import Channels, load_scenario, run
+from emulator.randomness import complex_normal
+from emulator.scenario.document import parse_value
+
+ROOT = Path(__file__).parents[1]
+SCENARIOS = ROOT / "scenarios"
+SHARED = ROOT.parent / "shared"  # reference data that is not distributed; its tests skip
+TABLES = ["slots", "users", "frames", "matches", "relaxations", "events"]
+
+SMALL = """\
+name: small
+seed: 3
+time: {duration_s: 0.12, slot_s: 0.01, slots_per_frame: 4}
+radio: {carrier_hz: 3.5e9, subcarriers: 2, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
+base_stations:
+  antennas: 2
+  max_power_dbm: 10
+  positions_m: [[0, -50, 3], [40, -50, 3]]
+ris:
+  elements: 10
+  positions_m: [[10, 4, 3], [25, 4, 3], [40, 4, 3]]
+users:
+  antennas: 2
+  groups:
+    - {mobility: linear, positions_m: [[12, 0, 1.5], [37, 0, 1.5]], velocity_mps: [1.4, 0, 0]}
+csi: {delta: 0.1, pilots: known_incident}
+schemes:
+  main: {matching: strongest, max_matched: 1}
+"""
+
+
+def small(overrides=None, plugins=None):
+    return load_scenario(parse_value(SMALL, "small"), overrides, plugins)
+
+
+def run_small(overrides=None, plugins=None, **options):
+    return run(small(overrides, plugins), **{"workers": 1, **options})
+
+
+def mobility(overrides):
+    return run(load_scenario(SCENARIOS / "mobility.yaml", overrides), workers=1)
+
+
+def means(results, column="sum_rate"):
+    return results.runs.groupby("scheme")[column].mean()
+
+
+def random_channels(seed, B=3, K=3, P=2, U=2, M=2, R=2, N=11, surface_gain=0.15):
+    rng = np.random.default_rng(seed)
+    return Channels(
+        complex_normal(rng, (B, K, P, U, M)),
+        complex_normal(rng, (B, R, P, N, M)),
+        complex_normal(rng, (R, K, P, U, N)) * surface_gain,
+    )
+
+
+def rates_by_determinant(channels, w, reflection, noise_w):
+    """log det of all that a user hears, less log det of its interference and noise."""
+    cascade = np.einsum("rkpun,rn,brpnm->bkpum", channels.reflected, reflection, channels.incident)
+    heard = np.einsum("bkpum,bpjm->kpuj", channels.direct + cascade, w) / np.sqrt(noise_w)
+    rates = np.zeros(len(heard))
+    for k, p in np.ndindex(heard.shape[:2]):
+        for sign, streams in [(1, heard[k, p]), (-1, np.delete(heard[k, p], k, axis=1))]:
+            covariance = np.eye(len(streams)) + streams @ streams.conj().T
+            rates[k] += sign * np.linalg.slogdet(covariance)[1] / np.log(2)
+    return rates
+
+
+def assert_feasible_and_monotone(best, max_power_w):
+    assert np.all((np.abs(best.w) ** 2).sum(axis=(1, 2, 3)) <= np.asarray(max_power_w) * (1 + 1e-9))
+    assert np.all(np.abs(best.reflection) <= 1 + 1e-9)
+    assert np.all(np.diff(best.history) >= -1e-9 * best.sum_rate)
+    assert best.history[-1] == best.sum_rate
+
+
+def without_timings(table):
+    return table.drop(columns=["solve_s", "matching_s"], errors="ignore").reset_index(drop=True)
+
+
+def assert_same_tables(one, other):
+    for name in TABLES:
+        tables = (without_timings(getattr(each, name)) for each in (one, other))
+        pd.testing.assert_frame_equal(*tables, check_exact=True)
+
+
+def start_cli(*arguments, cwd=None):
+    return subprocess.Popen(
+        [sys.executable, "-m", "emulator", *map(str, arguments)],
+        cwd=cwd,
+        env=os.environ | {"PYTHONPATH": str(ROOT)},
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+    )
+
+
+def wait_until(condition, seconds=240):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "the awaited state never came"
+        time.sleep(0.02)
+
+
+def garbled(content, seed, count):
+    """Cut, overwritten and spliced copies of a file."""
+    rng = np.random.default_rng(seed)
+    for _ in range(count):
+        data, (start, end) = bytearray(content), sorted(rng.integers(len(content), size=2))
+        match rng.integers(4):
+            case 0:
+                del data[end:]
+            case 1:
+                data[start] = rng.integers(256)
+            case 2:
+                del data[start : min(end, start + 12)]
+            case 3:
+                data[start:start] = rng.choice([b"9e99", b"-", b"nan", b'"', b"\n", b",", b" 0 "])
+        yield bytes(data)
