@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -91,6 +92,10 @@ def run(
             again = arguments if out else [*arguments, "--out", str(folder)]
             say(f"Resume with: {commands.command_line(again)}", err)
         raise
+    finally:
+        for empty in () if out else (folder, folder.parent):  # left by a run that was refused
+            with suppress(OSError):
+                empty.rmdir()
     return 0 if all(complete) else 1
 
 

@@ -18,7 +18,7 @@ from emulator.scenario.schema import Scenario
 from emulator.scenario.sweep import Sweep
 from emulator.terminal import err, progress_bar, say, show_table
 
-SHOWN_ROWS = 30
+SHOWN_ROWS = 40
 
 
 def load(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> dict[Path, Scenario]:

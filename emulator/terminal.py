@@ -13,6 +13,7 @@ from emulator.text import printable
 
 out = Console(markup=False, highlight=False, emoji=False)
 err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_WIDE = out.options.update(width=10_000)
 
 
 def say(text: str, console: Console = out, style: str = "") -> None:
@@ -23,12 +24,12 @@ def show_table(titles: Sequence[str], rows: Sequence[Sequence[str]], labels: int
     """The first `labels` columns are text, and the rest are numbers."""
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
     for column, title in enumerate(titles):
-        number = column >= labels
-        justify = "right" if number else "left"
-        table.add_column(Text(printable(title)), justify=justify, no_wrap=number, overflow="fold")  # type: ignore[arg-type]
+        table.add_column(Text(printable(title)), justify="right" if column >= labels else "left")
     for row in rows:
         table.add_row(*(Text(printable(cell)) for cell in row))
-    out.print(table)
+    # Folding would break names apart, so a table that is too wide runs on like any long line.
+    table.width = None if labels == len(titles) else out.measure(table, options=_WIDE).maximum
+    out.print(table, crop=False)
 
 
 class Messages(logging.Handler):

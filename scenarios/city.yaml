@@ -2,7 +2,7 @@
 name: city
 seed: 1
 time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50}
-radio: {carrier_hz: 3.5e9, subcarriers: 8, subcarrier_bandwidth_hz: 1.44e6, noise_dbm: -80}
+radio: {carrier_hz: 3.5e9, subcarriers: 8, subcarrier_bandwidth_hz: 2.88e6, noise_dbm: -80}
 base_stations:
   antennas: 4
   max_power_dbm: 10

@@ -23,7 +23,7 @@ sweep:  # each panel varies one key, and holds the others at their values above
   time.slots_per_frame: [10, 50, 100]
   csi.delta: [0, 0.1, 0.3]
   csi.pilots: [known_incident, least_squares]
-replications: 6
+replications: 10
 figure:
   labels:
     schemes.two_timescale.max_matched: Surfaces matched to each user

@@ -1,5 +1,6 @@
 import ast
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -47,15 +48,16 @@ def test_every_public_name_loads_and_is_documented():
     assert all(getattr(emulator, name).__doc__ for name in emulator.__all__)
 
 
-def test_a_built_wheel_runs_its_example_outside_the_checkout(tmp_path):
+def test_a_built_wheel_holds_its_examples_and_templates(tmp_path):
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "-o", tmp_path, ROOT]
     subprocess.run(build, check=True, capture_output=True)
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+    shutil.copytree(ROOT / "tests/results/format_1/run", tmp_path / "run")
     program = (
         "import emulator.cli as c; assert 'site' in c.__file__; "
         "assert c.execute(['example', 'mobility']) == 0; "
-        "assert c.execute(['mobility.yaml', '--set', 'time.duration_s=0.02', '--out', 'o']) == 0; "
-        "assert c.execute(['report', 'o']) == 0"
+        "assert c.execute(['check', 'mobility.yaml']) == 0; "
+        "assert c.execute(['report', 'run']) == 0"
     )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
     subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, check=True)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
+from emulator.channel import mat5, mat73
 from emulator.errors import InputError
 from emulator.machine import memory_bytes
 
@@ -40,8 +41,8 @@ def read(path: Path, names: Collection[str]) -> Arrays:
         return reader(path, names)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    except Exception as error:  # the three libraries signal damage in a dozen ways
-        raise InputError(f"{path}: is damaged or cut short ({error})") from None
+    except Exception as error:  # the readers signal damage in a dozen ways
+        raise InputError(f"{path}: is damaged, cut short or not plain arrays ({error})") from None
 
 
 def _check_fits(name: str, shape: tuple[int, ...]) -> None:
@@ -89,41 +90,12 @@ def _data_offset(file: IO[bytes], entry: zipfile.ZipInfo) -> int:
 
 
 def _read_mat5(path: Path, names: Collection[str]) -> Arrays:
-    from scipy.io import loadmat, whosmat
-
-    with path.open("rb") as file:
-        found = [entry for entry in whosmat(file) if entry[0] in names]
-        for name, shape, kind in found:
-            if kind not in ("double", "single") and "int" not in kind:
-                raise InputError(f"{name} is a MATLAB {kind}, not a full numeric array")
-            _check_fits(name, shape)
-        loaded = loadmat(file, variable_names=[name for name, _, _ in found])
-    return {name: np.asarray(loaded[name]) for name, _, _ in found}
+    _check_fits("the file", (path.stat().st_size // 16,))
+    return mat5.read(path.read_bytes(), names, most_bytes=memory_bytes() // 8)
 
 
 def _read_hdf5(path: Path, names: Collection[str]) -> Arrays:
-    """MATLAB v7.3 stores axes in reverse, and an empty array as the list of its sizes."""
-    import h5py
-
-    arrays = {}
-    with h5py.File(path, "r") as file:
-        for name in names:
-            link = file.get(name, getlink=True)
-            if link is None:
-                continue
-            data = file[name] if isinstance(link, h5py.HardLink) else None
-            if not isinstance(data, h5py.Dataset) or data.is_virtual or data.external:
-                raise InputError(f"{name} is a struct, or a link to other data, not an array")
-            _check_fits(name, data.shape)
-            values = np.asarray(data[()])
-            if data.attrs.get("MATLAB_empty"):
-                sizes = [int(size) for size in values.ravel()]
-                arrays[name] = np.zeros(sizes if 0 in sizes else 0)
-            elif values.dtype.names == ("real", "imag"):
-                arrays[name] = (values["real"] + 1j * values["imag"]).T
-            else:
-                arrays[name] = values.T
-    return arrays
+    return mat73.read(path, names, most_bytes=memory_bytes() // 8)
 
 
 def write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:

@@ -155,5 +155,6 @@ class Timescales:
         )
         sum_rate, net_rates = self._scorer.score(self._frame, now, decision)
         controller.learn(now.visits, net_rates)
-        if self._uses_pairs and self._detector and self._detector.dropped(sum_rate):
+        settled = self._in_force is self._decided  # a matching on its way needs no second one
+        if self._uses_pairs and settled and self._detector and self._detector.dropped(sum_rate):
             self._alarm.succeed()

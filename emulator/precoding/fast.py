@@ -1,6 +1,7 @@
 """The compiled solver, from one start."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,9 @@ from emulator.errors import InputError
 from emulator.precoding.kernels.solve import solve
 from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 from emulator.precoding.problem import Precoding, Problem
+
+# In bit/s/Hz for each stream: where steps become too stiff, and where they are still free.
+STIFF_RATE, SUPPLE_RATE = 5.0, 4.0
 
 
 def improve(
@@ -52,3 +56,32 @@ def improve(
         raise InputError("the rate is not finite: check the scale of the channels and noise_w")
     w *= amplitude[:, None, None, None]
     return Precoding(w, reflection, float(history[-1]), history, iterations, converged)
+
+
+def past_stiffness(problem: Problem, found: Precoding, tolerance: float, limit: int) -> Precoding:
+    """A second attempt for a solve at high SNR, within `limit` iterations for both.
+
+    There, any step of the surfaces undoes the interference nulls, so a solve can stop 10 % low.
+    With the noise raised the surfaces move freely, and their optimum is nearly the same.
+    """
+    B, P, K, M = found.w.shape
+    left = limit - found.iterations
+    weight = problem.weights.sum() * P * min(B * M / K, 1)
+    if left < 2 or found.sum_rate <= STIFF_RATE * weight:
+        return found
+    noisy = replace(problem, noise_w=problem.noise_w * 2 ** (found.sum_rate / weight - SUPPLE_RATE))
+    attempt = found
+    for stage, share in [(noisy, 2), (problem, 1)]:
+        attempt = improve(
+            stage,
+            attempt.w,
+            attempt.reflection,
+            tolerance=tolerance,
+            max_iterations=left // share,
+            accelerate=True,
+        )
+        left -= attempt.iterations
+    if attempt.sum_rate <= found.sum_rate:
+        return replace(found, iterations=limit - left)
+    history = np.concatenate([found.history, attempt.history[attempt.history > found.sum_rate]])
+    return replace(attempt, history=history, iterations=limit - left)

@@ -39,7 +39,7 @@ class Precoding:
     w: ComplexArray  # [b, p, k, m], in √W
     reflection: ComplexArray  # [r, n]
     sum_rate: float  # weighted, in bit/s/Hz, on the problem's channels
-    history: FloatArray  # the sum-rate at the best start, then after each of its iterations
+    history: FloatArray  # the sum-rate at the best start, then after each accepted step
     iterations: int  # over all starts
     converged: bool  # False if the iteration limit ended the solve
 

@@ -14,7 +14,7 @@ from emulator.precoding.problem import Precoding, Problem, snapshot_problem, sur
 from emulator.threads import one_blas_thread
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
-LIMITS = {"fast": (1e-3, 500), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
+LIMITS = {"fast": (3e-3, 1000), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
 
 # w = 0 is a fixed point, so a stream that the last slot switched off needs a fresh share.
 FRESH_SHARE = 0.5
@@ -45,8 +45,10 @@ class JointPrecoder:
 
     def _limits(self, solver: str) -> tuple[float, int]:
         tolerance, iterations = LIMITS[solver]
-        if solver == "fast" and self.starts > 1:
-            tolerance /= 50  # starts can only be told apart once each is near its optimum
+        if solver == "fast" and not self.accelerate:
+            tolerance = LIMITS["cvxpy"][0]  # it is the same algorithm
+        elif solver == "fast" and self.starts > 1:
+            tolerance /= 100  # starts can only be told apart once each is near its optimum
         return (
             tolerance if self.tolerance is None else self.tolerance,
             iterations if self.max_iterations is None else self.max_iterations,
@@ -69,7 +71,7 @@ class JointPrecoder:
             w, share = np.zeros(shape, complex), 1.0
         else:
             w, share = previous, FRESH_SHARE
-        return fast.improve(
+        found = fast.improve(
             problem,
             w,
             reflection,
@@ -79,6 +81,7 @@ class JointPrecoder:
             fresh_share=share,
             fresh_gains=rng.lognormal(0, 1, shape[1:3]) if start > 0 else None,
         )
+        return fast.past_stiffness(problem, found, tolerance, limit) if self.accelerate else found
 
     def _quantised(self, problem: Problem, smooth: Precoding) -> Precoding:
         """Project as the paper does (equation 39), then improve element by element."""

@@ -81,7 +81,7 @@ def plot_study(
         x=_positions(ax, study.values[key])[slices.steps(study, summary, axis)]
     )
 
-    entries = []
+    entries: list[tuple[Line2D, str]] = []
     for scheme, own in summary.groupby("scheme", sort=False):
         parts = list(own.groupby(split, sort=False)) if split else [(None, own)]
         for number, (value, rows) in enumerate(parts):
@@ -102,7 +102,7 @@ def plot_study(
             band = rows[f"{metric}_low"], rows[f"{metric}_high"]
             ax.fill_between(rows["x"], *band, color=style["color"], alpha=0.15, linewidth=0)
     lines = f"lines: {key_label(results, split)}" if split else ""
-    set_title(ax, textwrap.fill(", ".join(filter(None, [held, lines])), 54))
+    set_title(ax, textwrap.fill(", ".join(filter(None, [held, lines])), 62))
     add_legend(ax, entries)
     return ax
 
@@ -143,8 +143,9 @@ def plot_frontier(
         (star[0], "best net"),
     ]
     keys = [study.axes[axis][0] for axis in free]
-    words = [short(best["scheme"]), *(f"{k.rpartition('.')[2]} = {short(best[k])}" for k in keys)]
+    named = [short(best["scheme"])] if len(results.manifest.schemes) > 1 or not keys else []
+    words = [*named, *(f"{k.rpartition('.')[2]} = {short(best[k])}" for k in keys)]
     lines = [held, f"best: {', '.join(words)}"]
-    set_title(ax, "\n".join(textwrap.fill(line, 58) for line in lines if line))
+    set_title(ax, "\n".join(textwrap.fill(line, 62) for line in lines if line))
     add_legend(ax, entries)
     return ax

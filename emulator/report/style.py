@@ -74,7 +74,7 @@ def short(text: object, length: int = 28) -> str:
 
 
 def set_title(ax: Axes, text: str) -> None:
-    ax.set_title(text, fontsize=FONT - 1, color=GREY, loc="left", parse_math=False)
+    ax.set_title(text, fontsize=FONT - 2, color=GREY, loc="left", parse_math=False)
 
 
 def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:

@@ -38,13 +38,16 @@ def _label(value: object) -> str:
 def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], list[list[str]], int]:
     """Titles, rows of text, and how many rows were left out. `brief` keeps a study narrow."""
     study, summary = results.manifest.study, results.summary()
-    keys = [*(study.values if study else ()), "scheme"]
+    axes = study.axes if study else []
+    keys = [*(key for axis in axes for key in (axis[:1] if brief else axis)), "scheme"]
+    titles = [key.rpartition(".")[2] for key in keys]
+    titles = titles if brief and len(set(titles)) == len(titles) else keys
     columns = _COLUMNS[:3] if brief and study else _COLUMNS
     rows = [
         [*(_label(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]
         for row in summary.head(most_rows).to_dict("records")
     ]
-    return [*keys, *(column[0] for column in columns)], rows, len(summary) - len(rows)
+    return [*titles, *(column[0] for column in columns)], rows, len(summary) - len(rows)
 
 
 def sentence(results: Results) -> str:

@@ -55,10 +55,10 @@ class Scheme(Section):
     starts: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 1
     """Keep the best of this many local optima."""
     tolerance: Annotated[float, Field(ge=0, le=1)] | None = None
-    """Stop when an iteration gains less than this share of the rate. By default 0.001, and a
-    fiftieth of that for `fast` with several starts."""
+    """Stop when an iteration gains less than this share of the rate. By default 0.003 for `fast`
+    (a hundredth of that with several starts), and 0.001 for the plain alternation."""
     max_iterations: Annotated[int, Field(ge=1, le=10**6), WHOLE] | None = None
-    """For each start; by default 500 for `fast` and 100 for the others."""
+    """For each start; by default 1,000 for `fast` and 100 for the others."""
     accelerate: bool = True
     """`false` makes `fast` run the paper's plain alternation from the paper's random start."""
     weights: Literal["fixed", "proportional_fair"] = "fixed"

@@ -99,6 +99,8 @@ class Sweep:
                 except InputError as error:
                     raise self._origin.error(["sweep"], f"cannot vary {key}: {error}") from None
         for path in swept.keys() & self._origin.overridden:
+            if not self._origin.overridden.isdisjoint([("sweep",), swept[path]]):
+                continue  # set beside its sweep, the value is where figures hold the key
             raise self._origin.error(
                 path, f"is swept, so set its values: --set 'sweep.{swept[path][1]}=[...]'"
             )

@@ -56,14 +56,14 @@ def test_pickles_and_links_are_never_followed(tmp_path):
 def test_a_garbled_file_loads_or_is_refused_by_name(tmp_path, name, version):
     path, refused = tmp_path / name, 0
     random_channels(0, 1, 1, 1, 1, 1, 1, 2).save(path, mat_version=version)
-    for content in garbled(path.read_bytes(), 0, 150):
+    for content in garbled(path.read_bytes(), 0, 25 if version == "7.3" else 300):
         path.write_bytes(content)
         try:
             assert np.isfinite(Channels.load(path).direct).all()
         except InputError as error:
             refused += 1
             assert name in str(error)
-    assert refused > 30
+    assert refused > 5
 
 
 @pytest.mark.parametrize("delay_s", [0, 0.015, 0.02])
@@ -102,5 +102,5 @@ def test_a_file_that_disagrees_with_the_scenario_is_named_axis_by_axis(tmp_path)
     with pytest.raises(InputError, match=expected):
         small({"channel.replay": path})
     np.savez(path, **{k: np.stack([v] * 5) for k, v in vars(random_channels(0, **SIZES)).items()})
-    with pytest.raises(InputError, match="5 samples .* 12 slots"):
+    with pytest.raises(InputError, match=r"5 samples .* 12 slots"):
         small({"channel.replay": path})

@@ -120,7 +120,7 @@ def test_wrong_arrays_are_named():
     c = random_channels(0)
     with pytest.raises(InputError, match=r"K \(users\): reflected has 2, direct has 3"):
         Channels(c.direct, c.incident, c.reflected[:, :2])
-    with pytest.raises(InputError, match="direct has shape .* 5 axes"):
+    with pytest.raises(InputError, match=r"direct has shape .* 5 axes"):
         Channels(c.direct[0], c.incident, c.reflected)
     c.incident[0, 1, 0, 2, 0] = np.inf
     with pytest.raises(InputError, match=r"incident is not finite.*\[0, 1, 0, 2, 0\]"):

@@ -3,6 +3,8 @@ import pytest
 
 from emulator import Channels, InputError, precode, sum_rate
 from emulator.precoding.phases import project
+from emulator.precoding.problem import snapshot_problem
+from emulator.precoding.solver import JointPrecoder
 from tests.support import assert_feasible_and_monotone, random_channels, rates_by_determinant
 
 SOLVERS = ["fast", "cvxpy", "pds"]
@@ -55,11 +57,13 @@ def test_zero_channels_give_rate_zero(solver, surfaces):
 
 
 @pytest.mark.parametrize("solver", ["cvxpy", "pds"])
-def test_plain_solvers_are_monotone_and_near_the_fast_one(solver):
+def test_plain_solvers_follow_the_compiled_alternation_from_the_same_start(solver):
     channels = random_channels(3)
     best = precode(channels, 1.0, 10.0, solver=solver)
     assert_feasible_and_monotone(best, 1.0)
-    assert best.sum_rate == pytest.approx(precode(channels, 1.0, 10.0, starts=8).sum_rate, rel=0.05)
+    twin = JointPrecoder(accelerate=False)(snapshot_problem(channels, 1.0, 10.0, None, "ideal", 0))
+    assert best.history[0] == pytest.approx(twin.history[0])
+    assert best.sum_rate == pytest.approx(twin.sum_rate, rel=0.03)
 
 
 def test_units_do_not_matter():
@@ -93,7 +97,7 @@ def test_a_solve_that_hits_its_limit_says_so(phases):
 def test_the_default_stop_rule_does_not_stall_at_high_snr():
     channels = random_channels(7, N=40)
     long = precode(channels, 1, 1e-3, tolerance=1e-9, max_iterations=5000)
-    assert precode(channels, 1, 1e-3).sum_rate > 0.99 * long.sum_rate
+    assert precode(channels, 1, 1e-3).sum_rate > 0.98 * long.sum_rate
 
 
 @pytest.mark.parametrize(

@@ -134,7 +134,7 @@ def test_the_page_works_offline_in_a_browser(folder, width):
         page.goto(address)
 
         def drawn():
-            user, match = page.locator("#map circle").first, page.locator("#map line").first
+            user, match = page.locator("#map circle").last, page.locator("#map line").last
             return float(user.get_attribute("cx")), float(match.get_attribute("x2"))
 
         before = drawn()

@@ -91,9 +91,10 @@ def test_overrides_reach_lists_new_sections_dotted_names_and_all_schemes():
     assert (scenario.channel.direct.exponent, scenario.sweep) == (3, {"csi.delta": [0, 1]})
 
 
-def test_an_override_that_a_sweep_would_undo_is_refused():
+def test_an_override_that_a_sweep_would_undo_is_refused(small_file):
+    small_file.write_text(SMALL + "sweep: {csi.delta: [0, 1]}")
     with pytest.raises(InputError, match=r"csi.delta is swept.*--set 'sweep.csi.delta="):
-        small({"sweep.csi.delta": [0, 1], "csi.delta": 0.5})
+        load_scenario(small_file, {"csi.delta": 0.5})
 
 
 @pytest.mark.parametrize(

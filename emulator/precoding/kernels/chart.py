@@ -78,7 +78,7 @@ def pull_back_stations(
     least = max(0.1 * mean_multiplier(links, state), 1e-290)
     for t in range(T):
         b = t // (T // links.stations)
-        multiplier = outward[b] * factors[b]
+        multiplier = state.multipliers[b] = outward[b] * factors[b]  # the next W step starts here
         for p in range(P):
             curvature = max(multiplier, least)
             for k in range(K):
@@ -109,7 +109,8 @@ def pull_back_surfaces(
             for re in range(WIDTH):
                 im = WIDTH + re
                 inverse[r, c, re] = math.sqrt(g[r, c, re] ** 2 + g[r, c, im] ** 2)
-                mean += inverse[r, c, re] / (z.shape[1] * WIDTH)
+                mean += inverse[r, c, re]
+        mean /= z.shape[1] * WIDTH
         for c in range(z.shape[1]):
             for re in range(WIDTH):
                 im = WIDTH + re

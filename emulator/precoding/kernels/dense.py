@@ -1,7 +1,10 @@
 """Small dense linear algebra in place. At these sizes a LAPACK call costs more than the work."""
 
+import math
+
 from emulator.arrays import ComplexArray, FloatArray
 from emulator.precoding.kernels.jit import inline
+from emulator.precoding.kernels.lanes import BLOCK, conj, fma, load, spread, total
 
 
 @inline
@@ -25,10 +28,11 @@ def norm2(row: ComplexArray) -> float:
 
 @inline
 def dot(a: FloatArray, b: FloatArray) -> float:
-    result = 0.0
-    for i in range(a.size):
-        result += a[i] * b[i]
-    return result
+    """The dot product of two vectors of whole blocks."""
+    even = odd = spread(0j)
+    for i in range(0, a.size, BLOCK):
+        even, odd = odd, fma(even, conj(load(a[i:], ())), load(b[i:], ()))
+    return total(even).real + total(odd).real
 
 
 @inline
@@ -54,7 +58,7 @@ def cholesky(a: ComplexArray, least_pivot: float) -> None:
                 entry -= a[i, m] * a[j, m].conjugate()
             a[i, j] = scaled(entry, a[j, j].real)
             pivot -= abs2(a[i, j])
-        a[i, i] = max(pivot, least_pivot) ** -0.5
+        a[i, i] = 1 / math.sqrt(max(pivot, least_pivot))
 
 
 @inline

@@ -1,4 +1,8 @@
-"""How the kernels are compiled, and where the machine code is kept."""
+"""How the kernels are compiled, and where the machine code is kept.
+
+Arithmetic is strict. With `fastmath`, freshly compiled and cached code round differently, and the
+first run of a scenario would differ from the second. Sums that need SIMD use `lanes`.
+"""
 
 import hashlib
 import logging
@@ -12,9 +16,6 @@ import numba
 from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-# Everything but the promises of no NaN and no infinity: a failed step must still compare false.
-FAST_MATH = {"contract", "reassoc", "nsz", "arcp"}
 
 
 def _cache_folder() -> str | None:
@@ -46,7 +47,6 @@ def _compile(function: Function, **options: bool) -> Function:
         return numba.njit(  # type: ignore[call-overload]
             function,
             cache=CACHE_FOLDER is not None,
-            fastmath=FAST_MATH,
             error_model="numpy",
             no_cfunc_wrapper=True,
             **options,

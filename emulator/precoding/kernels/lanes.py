@@ -64,7 +64,7 @@ def _addresses(context: Any, builder: Any, signature: Any, args: Any) -> list[An
 def _index_type(array: Any) -> Any:
     if array.layout != "C" or array.dtype != types.float64:
         raise TypeError(f"blocks live in contiguous float64 arrays, not in {array}")
-    return types.UniTuple(types.intp, array.ndim - 1)
+    return types.Tuple([types.intp] * (array.ndim - 1))
 
 
 @intrinsic

@@ -40,7 +40,7 @@ class State(NamedTuple):
     S: FloatArray  # [p, k] = √μ, the diagonal of the target
     residual: ComplexArray  # [p, k, j] = S − HW
     curvature: FloatArray  # [r, c, block], the diagonal of Λ at the last sweep
-    multipliers: FloatArray  # [b], λ of the last station step
+    multipliers: FloatArray  # [b], the latest estimate of λ
     rows: FloatArray  # [(k, u), c, block], scratch
     beams: FloatArray  # [c, p, j, block], scratch
     heard: FloatArray  # [c, p, k, block], scratch

@@ -22,7 +22,7 @@ from emulator.precoding.kernels.memory import Links, Point, State, aligned, new_
 from emulator.precoding.kernels.surfaces import CONTINUOUS
 
 MEMORY = 6  # curvature pairs kept
-WINDOW = 4  # the stop rule averages over this many iterations, since single gains are uneven
+WINDOW = 3  # the stop rule averages over this many iterations, since single gains are uneven
 MAX_BACKTRACKS = 12
 
 
@@ -32,6 +32,7 @@ class Search(NamedTuple):
     metric: Point  # the inverse of the diagonal curvature
     saved: Point  # the last accepted feasible point
     direction: FloatArray
+    weighted: FloatArray  # scratch
     moves: FloatArray  # [MEMORY, :], a ring of steps
     changes: FloatArray  # [MEMORY, :], the gradient's fall over each step
     overlaps: FloatArray  # [MEMORY], move · change
@@ -49,6 +50,7 @@ def new_search(links: Links) -> Search:
         new_point(links),
         new_point(links),
         new_point(links),
+        aligned(size),
         aligned(size),
         aligned(MEMORY * size).reshape((MEMORY, size)),
         aligned(MEMORY * size).reshape((MEMORY, size)),
@@ -70,10 +72,10 @@ def fill_direction(search: Search, stored: int) -> None:
         add_scaled(q, -search.shares[i], search.changes[i])
     scale = 1.0
     if count > 0:
-        change, weighted = search.changes[(stored - 1) % MEMORY], 0.0
+        change, weighted = search.changes[(stored - 1) % MEMORY], search.weighted
         for n in range(q.size):
-            weighted += change[n] * change[n] * metric[n]
-        scale = search.overlaps[(stored - 1) % MEMORY] / weighted
+            weighted[n] = change[n] * metric[n]
+        scale = search.overlaps[(stored - 1) % MEMORY] / dot(change, weighted)
     for n in range(q.size):
         q[n] *= scale * metric[n]
     for age in range(count - 1, -1, -1):

@@ -129,11 +129,12 @@ def fill_hessian(state: State, dual: Dual, W: ComplexArray) -> None:
     for p in range(P):
         for j in range(K):
             for b in range(B):
+                inverse = 1 / state.multipliers[b]
                 for k in range(K):
                     entry = 0j
                     for m in range(M):
                         entry += state.H[p, k, b * M + m] * W[p, j, b * M + m]
-                    Z[b, k] = scaled(entry, 1 / state.multipliers[b])
+                    Z[b, k] = scaled(entry, inverse)
                 forward(dual.factor[p], Z[b])
                 for i in range(b + 1):
                     product = 0.0
