@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so `--help` and `check` start fast."""
 
+import io
 import json
 import logging
 import sys
@@ -165,4 +166,6 @@ def execute(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(execute(sys.argv[1:]))

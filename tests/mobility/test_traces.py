@@ -70,6 +70,8 @@ SPELLINGS = {
     "title": "Walk 3, 2024\n\n" + TABLE.replace("\n007", "\n,,,\n\n007"),
     "unsorted": "\n".join(["id,time,x,y", *TABLE.splitlines()[:0:-1]]),
     "dates": dated(TABLE),
+    "tabs_and_dates": dated(TABLE).replace(",", "\t"),
+    "totals": TABLE + "Total,6,5,8.25\n",
     "units": "id,time (ms),x_cm,y\nZoë,0,150,2\nZoë,2000,350,2\n007,1000,0,0.25\n007,3000,0,4\n",
 }
 
@@ -148,6 +150,7 @@ def test_gpx_degrees_become_metres(read):
         ('<!DOCTYPE gpx [<!ENTITY a "b">]><gpx>&a;</gpx>', "entities"),
         ('<!DOCTYPE gpx SYSTEM "other.dtd"><gpx/>', "external references"),
         (SUMO[:-20], ":6: the XML is damaged"),
+        ("id,t,x,y\na,45292.5,0,0\na,45292.5001,1,0", "day numbers"),
         ("<net/>", "root is <net>"),
         (NS2.replace("set Y_", "set Z_"), "node 0 has no"),
         (NS2 + "exec ls", ":8: 'exec ls' is not"),

@@ -1,5 +1,6 @@
 """The numbers and times in a table's cells, however its locale spells them."""
 
+import math
 import re
 
 from emulator.mobility.traces.samples import Calendar, clock_seconds, number, to_date, to_number
@@ -8,6 +9,7 @@ from emulator.text import shown
 
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _UNIX_MILLISECONDS = 1e11
+_SERIAL_DAYS = (30_000, 60_000)  # a spreadsheet's numbers for the dates from 1982 to 2064
 
 
 def is_value(cell: str) -> bool:
@@ -24,6 +26,7 @@ class Cells:
         self._mark = source.options.decimal
         self._certain = semicolons or self._mark is not None
         self._doubtful: tuple[int, str] | None = None
+        self._earliest, self._latest = math.inf, -math.inf  # of the times without a unit
         self.time_kind: str | None = None
 
     def number(self, line: int, name: str, cell: str) -> float:
@@ -56,6 +59,8 @@ class Cells:
             raise self._source.error(f"the time is {shown(cell)}; {cause}", line)
         else:
             kind, value = "a number", self.number(line, "the time", cell) * (scale or 1)
+            if scale is None:
+                self._earliest, self._latest = min(self._earliest, value), max(self._latest, value)
             if scale is None and value > _UNIX_MILLISECONDS:
                 cause = "too large for seconds; give the unit in the header, as in `time (ms)`"
                 raise self._source.error(f"the time is {shown(cell)}, {cause}", line)
@@ -66,6 +71,12 @@ class Cells:
         return value
 
     def finish(self) -> None:
+        low, high = _SERIAL_DAYS
+        if low < self._earliest < self._latest < min(self._earliest + 1, high):
+            raise self._source.error(
+                f"times such as {self._latest} look like a spreadsheet's day numbers; save them as "
+                "ISO dates, or give the unit in the header, as in `time (days)` or `time (s)`"
+            )
         if self._doubtful and not self._certain:
             line, cell = self._doubtful
             cause = "could hold a decimal comma or thousands; set decimal to ',' or '.'"

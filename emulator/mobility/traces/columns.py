@@ -16,6 +16,7 @@ _NAMES = {
     "latitude": {"lat", "latitude"},
 }
 _SECONDS = {"s": 1, "sec": 1, "seconds": 1, "utc": 1, "ms": 1e-3, "us": 1e-6, "min": 60, "h": 3600}
+_SECONDS |= {"days": 86400}
 _METRES = {"m": 1, "metres": 1, "meters": 1, "cm": 0.01, "mm": 1e-3, "km": 1e3, "ft": 0.3048}
 _UNITS: dict[str, dict[str, float]] = {"time": _SECONDS, "x": _METRES, "y": _METRES, "z": _METRES}
 _UNIT = re.compile(rf"(.+?)(?:[(\[](.*)[)\]]|[ _/]({'|'.join([*_SECONDS, *_METRES, 'deg'])}))$")

@@ -33,9 +33,13 @@ def _rows(source: Source, delimiter: str) -> Iterator[tuple[int, list[str]]]:
 
 
 def _delimiter(source: Source) -> str:
-    """The one that splits the first lines into the most numbers."""
+    """The first that splits rows into three values, and into not far fewer than the best one does.
+    Spaces come last, since they also split dates and names."""
     sample = [text[:10_000] for _, text in islice(source.lines(), SAMPLE_LINES)]
-    return max(_DELIMITERS, key=lambda d: sum(is_value(c) for t in sample for c in _split(t, d)))
+    counts = {d: [sum(map(is_value, _split(text, d))) for text in sample] for d in _DELIMITERS}
+    most = max(map(sum, counts.values()))
+    good = (d for d, each in counts.items() if max(each) >= 3 and 2 * sum(each) >= most)
+    return next(good, max(counts, key=lambda d: sum(counts[d])))
 
 
 def _find_header(source: Source, delimiter: str) -> tuple[int, list[str]]:
@@ -74,6 +78,9 @@ def read(source: Source) -> Samples:
             len(cells) < needed or not is_value(cells[axes[0][1]])
         )
         if line <= header_line or cells == header or comment:
+            continue
+        if cells[0].casefold() in ("total", "sum"):
+            source.warn(f"line {line} is a row of totals, and was left out")
             continue
         width = width or len(cells)
         # An extra cell, or a missing one between spaces, would shift values into other columns.

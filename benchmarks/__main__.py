@@ -1,0 +1,37 @@
+import os
+import platform
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+    os.environ[variable] = "1"  # must precede NumPy
+
+import click  # noqa: E402
+
+from benchmarks import commands, engine, solvers  # noqa: E402
+
+SECTIONS = {
+    "solvers": solvers.against_baseline,
+    "kernels": solvers.share_of_peak,
+    "growth": solvers.growth,
+    "slot": engine.parts_of_a_slot,
+    "traces": engine.trace_reading,
+    "memory": commands.memory,
+    "workers": commands.workers,
+    "city": commands.city,
+}
+
+
+@click.command()
+@click.argument("sections", nargs=-1, type=click.Choice(list(SECTIONS)))
+def main(sections: tuple[str, ...]) -> None:
+    """Run the given benchmarks, or all of them, and print Markdown tables."""
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name in sections or SECTIONS:
+        print(f"\n## {name}\n")
+        for number, row in enumerate(SECTIONS[name]()):
+            print(f"| {' | '.join(row)} |", flush=True)
+            if number == 0:
+                print("|---" * len(row) + "|")
+
+
+if __name__ == "__main__":
+    main()

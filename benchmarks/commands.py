@@ -1,0 +1,59 @@
+"""Whole commands, each in a process of its own."""
+
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import psutil
+
+from benchmarks.common import SCENARIOS, Rows
+from emulator import load_results
+from emulator.precoding.solver import compile_kernels
+
+
+def _command(folder: Path, scenario: str, *options: str) -> tuple[float, float]:
+    """Wall seconds, and the peak resident memory in MB, sampled 100 times a second."""
+    compile_kernels()
+    line = [sys.executable, "-m", "emulator", str(SCENARIOS / scenario), "--quiet", *options]
+    began, peak = time.perf_counter(), 0
+    with psutil.Popen([*line, "--out", str(folder)]) as process:
+        while process.poll() is None:
+            peak = max(peak, process.memory_info().rss)
+            time.sleep(0.01)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, line)
+    return time.perf_counter() - began, peak / 1e6
+
+
+def memory() -> Rows:
+    yield ["mobility.yaml", "peak MB", "ratio"]
+    peaks = []
+    for duration_s in (15, 150):
+        with tempfile.TemporaryDirectory() as folder:
+            setting = f"time.duration_s={duration_s}"
+            peaks.append(_command(Path(folder), "mobility.yaml", "--set", setting)[1])
+        yield [f"{duration_s} s", f"{peaks[-1]:.0f}", f"{peaks[-1] / peaks[0]:.2f}"]
+
+
+def workers() -> Rows:
+    yield ["workers", "s for 160 runs, with start-up", "throughput"]
+    study, seconds = ["--set", "replications=160", "--set", "time.duration_s=1.5"], []
+    for count in ("1", "2"):
+        with tempfile.TemporaryDirectory() as folder:
+            seconds.append(_command(Path(folder), "mobility.yaml", *study, "--workers", count)[0])
+        yield [count, f"{seconds[-1]:.1f}", f"{seconds[0] / seconds[-1]:.2f}"]
+
+
+def city() -> Rows:
+    yield ["city.yaml", "pairs", "ms for a solve", "ms for an iteration", "time saved"]
+    with tempfile.TemporaryDirectory() as folder:
+        seconds, peak = _command(Path(folder), "city.yaml")
+        slots = load_results(folder).slots.query("slot % 50 > 0")  # first slots acquire everything
+    means = slots.groupby("scheme", sort=False)[["pairs_acquired", "solve_s", "iterations"]].mean()
+    for scheme, (pairs, solve_s, iterations) in means.iterrows():
+        saved = 100 * (1 - solve_s / means["solve_s"]["full_csi"])
+        times = [f"{1e3 * solve_s:,.0f}", f"{1e3 * solve_s / iterations:.1f}"]
+        yield [str(scheme), f"{pairs:.0f}", *times, f"{saved:.0f} %"]
+    yield [f"whole command: {seconds:.0f} s, peak {peak:,.0f} MB", "", "", "", ""]
