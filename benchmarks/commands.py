@@ -6,6 +6,7 @@ import tempfile
 import time
 from pathlib import Path
 
+import numpy as np
 import psutil
 
 from benchmarks.common import SCENARIOS, Rows
@@ -38,12 +39,15 @@ def memory() -> Rows:
 
 
 def workers() -> Rows:
-    yield ["workers", "s for 160 runs, with start-up", "throughput"]
-    study, seconds = ["--set", "replications=160", "--set", "time.duration_s=1.5"], []
-    for count in ("1", "2"):
+    """The two counts take turns, so that a slow spell of the machine hits both."""
+    yield ["workers", "s for 120 runs, with start-up", "throughput"]
+    study, seconds = ["--set", "replications=120", "--set", "time.duration_s=1.5"], np.zeros((3, 2))
+    for attempt, extra in np.ndindex(seconds.shape):
         with tempfile.TemporaryDirectory() as folder:
-            seconds.append(_command(Path(folder), "mobility.yaml", *study, "--workers", count)[0])
-        yield [count, f"{seconds[-1]:.1f}", f"{seconds[0] / seconds[-1]:.2f}"]
+            options = [*study, "--workers", str(extra + 1)]
+            seconds[attempt, extra] = _command(Path(folder), "mobility.yaml", *options)[0]
+    for count, own in enumerate(seconds.T, 1):
+        yield [str(count), f"{np.median(own):.1f}", f"{np.median(seconds[:, 0] / own):.2f}"]
 
 
 def city() -> Rows:

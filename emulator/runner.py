@@ -42,7 +42,7 @@ def run(
 
     A study runs on `workers` local processes, by default one for each core, or on the Dask cluster
     at `scheduler`. `progress(done, total)` is told of each slot, or of each run of a study. Runs of
-    a study that fail are listed in `results.manifest.study.failures`.
+    a study that fail are listed in `results.failures`.
     """
     manifest, text = _manifest(scenario), resolved_yaml(scenario)
     if workers is not None:

@@ -32,6 +32,19 @@ class Results:
         """False if the run was cut short, or if some of a study's runs are missing."""
         return self.manifest.complete
 
+    @property
+    def warnings(self) -> list[str]:
+        return list(self.manifest.warnings)
+
+    @property
+    def failures(self) -> pd.DataFrame:
+        """A study's runs that failed: the replication, the swept values and the cause."""
+        study = self.manifest.study
+        rows = [each.labels | {"cause": each.cause} for each in (study.failures if study else [])]
+        return pd.DataFrame(
+            rows, columns=["replication", *(study.values if study else ()), "cause"]
+        )
+
     @cached_property
     def slots(self) -> pd.DataFrame:
         return self._read("slots")

@@ -1,6 +1,7 @@
 """One run of a study, as a worker sees it."""
 
 import tempfile
+import threading
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
@@ -46,6 +47,9 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
     return tempfile.TemporaryDirectory(prefix="ris-emulator-")
 
 
+_unpacking = threading.Lock()  # a Dask worker may run several jobs at once
+
+
 def _unpack(point: bytes, shipped: Shipped) -> Scenario:
     local = {}
     for path, (name, content) in shipped.items():
@@ -75,7 +79,9 @@ def perform(job: Job, shipped: Shipped | None = None) -> Outcome:
         writer.add({name: labelled(table, labels) for name, table in tables.items()})
 
     try:
-        emulate(_unpack(job.point, shipped or {}), job.replication, Log(job.text_ids, keep))
+        with _unpacking:
+            scenario = _unpack(job.point, shipped or {})
+        emulate(scenario, job.replication, Log(job.text_ids, keep))
     except Exception as error:  # whatever stops one run must not stop the rest
         return Outcome(cause=describe(error))
     return Outcome(writer.add({RUNS: labelled(tally.table(), labels)}).finish())

@@ -93,9 +93,9 @@ def test_a_failed_run_is_recorded_and_the_rest_go_on(small_file, tmp_path, cli, 
     settings = ["--set", "sweep.csi.delta=[0, 0.2, 0.4]", "--set", "schemes.main.matching=picky"]
     code, text = cli(small_file, *settings, "--plugin", "p.py", "--out", "out", "--workers", 2)
     results = load_results(tmp_path / "out")
-    [failure] = results.manifest.study.failures
-    assert code == 1 and cause in text and cause in failure.cause and not results.complete
-    assert failure.labels["csi.delta"] == 0.2 and set(results.slots["csi.delta"]) == {0, 0.4}
+    [failure] = results.failures.to_dict("records")
+    assert code == 1 and cause in text and cause in failure["cause"] and not results.complete
+    assert failure["csi.delta"] == 0.2 and set(results.slots["csi.delta"]) == {0, 0.4}
 
 
 def test_a_study_does_not_resume_over_changed_inputs(tmp_path):

@@ -18,6 +18,15 @@ from numba.core import event
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
+def _is_writable(folder: Path) -> bool:
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return False
+    return True
+
+
 def _cache_folder() -> str | None:
     """A writable folder named after the kernels' source.
 
@@ -28,12 +37,12 @@ def _cache_folder() -> str | None:
     name = Path("ris-emulator", hashlib.sha256(source).hexdigest()[:16])
     home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
     for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
-        try:
-            (base / name).mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=base / name).close()
-        except OSError:
-            continue
-        return str(base / name)
+        if _is_writable(base / name):
+            return str(base / name)
+    if hasattr(os, "getuid"):  # cached code is run, so a shared place must be ours alone
+        private = Path(tempfile.gettempdir(), f"ris-emulator-{os.getuid()}")
+        if _is_writable(private) and private.lstat().st_uid == os.getuid():
+            return str(private / name)
     return None
 
 
