@@ -1,4 +1,4 @@
-# Filtering estimates across slots: a gain for slow users, none for fast ones.
+# Filtering estimates across slots: a gain that fades as users speed up.
 name: tracking
 seed: 1
 time: {duration_s: 3, slot_s: 0.01, slots_per_frame: 50}

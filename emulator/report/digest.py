@@ -15,6 +15,7 @@ from emulator.results.results import Results
 
 RATE_POINTS = 60
 INSTANTS = 300
+EVENTS = 200
 MAX_VALUES = 400_000  # of all sampled positions and matches together
 THROUGHPUT_EDGES_BPS = np.concatenate([[0], np.logspace(0, 13, 13 * 200 + 1), [np.inf]])
 
@@ -36,6 +37,8 @@ class Digest:
     rates: pd.DataFrame  # by scheme and window: time_s, sum_rate, net_sum_rate
     symbols: pd.DataFrame  # by scheme: the shares `frame_pilots`, `slot_pilots` and `data`
     throughput: dict[str, FloatArray]  # by scheme: counts between `THROUGHPUT_EDGES_BPS`
+    events: list[dict[Any, Any]]  # the first rows of the table
+    event_count: int
 
 
 _digests: WeakKeyDictionary[Results, Digest] = WeakKeyDictionary()
@@ -53,7 +56,9 @@ def digest(results: Results) -> Digest:
         rates, symbols = _read_slots(results, instants, window)
         throughput = _read_users(results, instants)
         _read_matches(results, instants)
-        _digests[results] = Digest(list(instants.values()), window, rates, symbols, throughput)
+        _digests[results] = Digest(
+            list(instants.values()), window, rates, symbols, throughput, *_read_events(results)
+        )
     return _digests[results]
 
 
@@ -115,6 +120,15 @@ def _read_users(results: Results, instants: dict[int, Instant]) -> dict[str, Flo
         for slot, user, x, y in zip(*columns, strict=True):
             instants[slot].users[user] = (x, y)
     return dict(counts)
+
+
+def _read_events(results: Results) -> tuple[list[dict[Any, Any]], int]:
+    rows: list[dict[Any, Any]] = []
+    count = 0
+    for batch in results.batches("events"):
+        rows += batch.head(EVENTS - len(rows)).to_dict("records")
+        count += len(batch)
+    return rows, count
 
 
 def _read_matches(results: Results, instants: dict[int, Instant]) -> None:

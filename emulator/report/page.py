@@ -69,7 +69,7 @@ def _study_pictures(results: Results) -> list[Picture]:
     for key in slices.curve_keys(study)[:MAX_PANELS]:
         for metric in study.metrics:
             title = METRIC_LABELS[metric].partition(" (")[0]
-            title += f" against {key_label(results, key)}" if key else ""
+            title += f" · {key_label(results, key)}" if key else ""
             draw = partial(plot_study, results, metric=metric, key=key)
             pictures.append(_picture(title, "Means with 95 % intervals over replications.", draw))
     if results.runs["overhead_fraction"].any():
@@ -105,15 +105,6 @@ def _map_data(results: Results) -> dict[str, Any]:
     }
 
 
-def _events(results: Results) -> tuple[list[dict[Any, Any]], int]:
-    rows: list[dict[Any, Any]] = []
-    count = 0
-    for batch in results.batches("events"):
-        rows += batch.head(MAX_ROWS - len(rows)).to_dict("records")
-        count += len(batch)
-    return rows, count - len(rows)
-
-
 def write_report(results: Results, path: str | PathLike[str]) -> None:
     """Write the report of a run or a study, complete or not."""
     manifest, logged = results.manifest, not results.runs.empty
@@ -129,7 +120,8 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
         colours={scheme: colour(results, scheme) for scheme in manifest.schemes},
         pictures=(_study_pictures if manifest.study else _run_pictures)(results) if logged else [],
         map=_map_data(results) if logged and not manifest.study else None,
-        events=([], 0) if manifest.study else _events(results),
+        events=[] if manifest.study else digest(results).events,
+        event_count=0 if manifest.study else digest(results).event_count,
         scenario=results.scenario_yaml[:MAX_SCENARIO_CHARACTERS],
     )
     with replacing(Path(path)) as file:

@@ -15,6 +15,7 @@ from emulator.report.style import FONT, GREY, add_legend, colour, prepared, set_
 from emulator.results.results import Results
 from emulator.text import suggestion
 
+MAX_MARKS = 20
 MAX_USERS = 12  # that get a label on the map, or a band in the matching chart
 
 
@@ -66,6 +67,24 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     return ax
 
 
+def _mark_events(results: Results, ax: Axes) -> list[tuple[Line2D, str]]:
+    """Faults and early re-matches, unless there are too many to read."""
+    events = digest(results).events
+    events = [] if digest(results).event_count > len(events) else events
+    faults = [e for e in events if e["event"].startswith(("outage", "blockage"))]
+    rematches = [e for e in events if e["event"] == "early_rematch"]
+    entries = {}
+    for event in faults if len(faults) <= MAX_MARKS else ():
+        entries["fault on/off"] = ax.axvline(event["time_s"], color=GREY, lw=0.5, ls="--")
+    for event in rematches if len(rematches) <= MAX_MARKS else ():
+        style: dict[str, Any] = {"color": colour(results, event["scheme"]), "ms": 5}
+        at_top = ax.get_xaxis_transform()
+        entries["early re-match"] = ax.plot(event["time_s"], 0.97, "v", transform=at_top, **style)[
+            0
+        ]
+    return [(line, label) for label, line in entries.items()]
+
+
 def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = None) -> Axes:
     """Gross and net sum-rate over time. `metric` picks `sum_rate` or `net_sum_rate` alone."""
     kinds = {"sum_rate": "Gross", "net_sum_rate": "Net"}
@@ -88,6 +107,7 @@ def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = No
         entries += [
             (Line2D([], [], color=GREY, ls=s), k) for s, k in [(":", "gross"), ("-", "net")]
         ]
+    entries += _mark_events(results, ax)
     if found.window_slots > 1:
         set_title(ax, f"Means over {found.window_slots:,} slots")
     add_legend(ax, entries)

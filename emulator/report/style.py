@@ -62,6 +62,8 @@ def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     ax.set_xlabel(xlabel, fontsize=FONT, parse_math=False)
     ax.set_ylabel(ylabel, fontsize=FONT, parse_math=False)
     ax.tick_params(labelsize=FONT - 1)
+    for axis in (ax.xaxis, ax.yaxis):
+        axis.get_offset_text().set_fontsize(FONT - 1)
     ax.spines[["top", "right"]].set_visible(False)
     ax.grid(alpha=0.25, linewidth=0.5)
     ax.set_axisbelow(True)

@@ -41,7 +41,7 @@ def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], lis
     axes = study.axes if study else []
     keys = [*(key for axis in axes for key in (axis[:1] if brief else axis)), "scheme"]
     titles = [key.rpartition(".")[2] for key in keys]
-    titles = titles if brief and len(set(titles)) == len(titles) else keys
+    titles = titles if len(set(titles)) == len(titles) else keys
     columns = _COLUMNS[:3] if brief and study else _COLUMNS
     rows = [
         [*(_label(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]

@@ -169,7 +169,7 @@ class Users(Section):
     antennas: Count = 1
     """U, for every user."""
     groups: list[Group] = Field(min_length=1)
-    """The users. Their indices run through the groups in order."""
+    """Each has a `mobility`. Users' indices run through the groups in order."""
     shift_x_m: Metres = 0.0
     """Added to every user's x: the paper's L."""
     shift_y_m: Metres = 0.0

@@ -95,7 +95,7 @@ class Surfaces(_Sites):
 
 class Link(Section):
     model: Literal["paper", "umi", "uma", "inh"] = "paper"
-    """The path loss: the paper's power law, or one of 3GPP TR 38.901."""
+    """The path loss: `paper` (a power law), or `umi`, `uma` or `inh` of 3GPP TR 38.901."""
     reference_db: float = Field(-30.0, ge=-200, le=50)
     """For `paper`: the gain at 1 m."""
     exponent: Exponent = 3.5
@@ -143,7 +143,7 @@ class Csi(Section):
     delta: float = Field(0.0, ge=0, le=100)
     """δ: the error power of an acquired coefficient, relative to its own power."""
     pilots: PilotModel = "known_incident"
-    """How pilot symbols are counted."""
+    """How pilot symbols are counted: `least_squares`, `known_incident` or `none`."""
     delay_s: Seconds = 0.0
     """The age of the estimate."""
 
@@ -173,7 +173,7 @@ class Event(Section):
     user: Index | Name | None = None
     """For a blockage: the user's index or trace id; by default all."""
     link: Literal["direct", "incident", "reflected"] | None = None
-    """For a blockage: the link type."""
+    """For a blockage: `direct`, `incident` or `reflected`."""
     loss_db: Annotated[float, Field(gt=0, le=300)] | None = None
     """For a blockage: the extra loss."""
     start_s: Seconds = 0.0
@@ -225,20 +225,31 @@ class Scenario(Section):
     seed: Annotated[int, Field(ge=0, lt=2**63), WHOLE] = 0
     """Keys every random stream."""
     time: Time
+    """The two timescales."""
     radio: Radio = Field(default_factory=Radio)
+    """The carrier, the subcarriers and the noise."""
     base_stations: BaseStations
+    """The stations."""
     ris: Surfaces = Field(default_factory=lambda: Surfaces(positions_m=[]))
+    """The surfaces; by default none."""
     users: Users
+    """The users and how they move."""
     channel: Channel = Field(default_factory=Channel)
+    """The true channels."""
     csi: Csi = Field(default_factory=Csi)
+    """What the network learns of them, and at what cost."""
     energy: Energy = Field(default_factory=Energy)
+    """The paper's power model, for energy efficiency."""
     events: list[Event] = Field([])
+    """Outages and blockages."""
     schemes: dict[Name, Scheme] = Field(min_length=1)
+    """From a name to a scheme. All see the same users, fading and error draws."""
     sweep: dict[str, Annotated[list[JsonValue], Field(min_length=1)]] = Field({})
     """From a key to its values. Several keys give their product."""
     replications: Count | None = None
     """Independent repeats of each point."""
     figure: Figure = Field(default_factory=Figure)
+    """What a study draws."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
 

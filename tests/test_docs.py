@@ -1,0 +1,100 @@
+"""The README, the manual and the notebooks run as they are written."""
+
+import re
+import runpy
+import shlex
+import shutil
+from pathlib import Path
+
+import nbformat
+import pytest
+from nbclient import NotebookClient
+from pydantic import BaseModel
+
+from emulator.results.tables import COLUMNS, schema
+from emulator.scenario.document import parse_value
+from emulator.scenario.fields import Section
+from tests.support import ROOT, SCENARIOS, small
+
+README = ROOT / "README.md"
+PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+@pytest.mark.parametrize("name", ["README", "extending", "results", "data"])
+def test_sh_and_python_blocks_run(name, cli, monkeypatch):
+    shutil.copytree(SCENARIOS, "scenarios")
+    monkeypatch.syspath_prepend(Path.cwd())
+    namespace = {}
+    for language, code in blocks(next(page for page in PAGES if page.stem == name)):
+        if file := re.match(r"# (\w+\.py)\n", code):
+            Path(file[1]).write_text(code)
+        elif language == "python":
+            exec(code, namespace)
+        elif language == "sh":
+            for line in code.replace("\\\n", "").splitlines():
+                program, *arguments = shlex.split(line, comments=True)
+                assert program == "ris-emulator" and cli(*arguments)[0] == 0, line
+    assert namespace
+    if name == "extending":
+        rate = namespace["results"].runs.groupby("scheme").sum_rate.mean()
+        assert Path("zf.png").exists() and rate["ours"] > rate["zf"] > 0.2 * rate["ours"]
+
+
+def test_make_run_prints_what_the_readme_shows(cli):
+    recipe = re.search(r"^run:.*\n.* -m emulator (.*)", (ROOT / "Makefile").read_text(), re.M)
+    shown = next(code for language, code in blocks(README) if language == "text")
+    tables = [
+        [
+            float(x)
+            for line in text.splitlines()
+            if re.match(r"\w+ +\d", line)
+            for x in line.split()[1:]
+        ]
+        for text in (shown, cli(ROOT / recipe[1])[1])
+    ]
+    assert len(tables[0]) == 18 and tables[0] == pytest.approx(tables[1], rel=0.02)
+
+
+def test_yaml_blocks_are_valid(tmp_path):
+    for name in ("studies", "adaptation"):
+        [code] = [code for kind, code in blocks(ROOT / "docs" / f"{name}.md") if kind == "yaml"]
+        three = {"base_stations.positions_m": [[x, -50, 3] for x in range(3)]}
+        assert small(three | parse_value(code, name)).model_dump() != small(three).model_dump()
+
+
+def test_the_scenario_reference_is_the_schema():
+    reference = runpy.run_path(ROOT / "docs" / "reference.py")
+    assert reference["page"]() == reference["PAGE"].read_text("utf-8"), "run docs/reference.py"
+
+    def leaves(kind: type[BaseModel]):
+        return [leaf for sub in kind.__subclasses__() for leaf in leaves(sub)] or [kind]
+
+    assert all(issubclass(kind, tuple(reference["SECTIONS"].values())) for kind in leaves(Section))
+
+
+def test_the_manual_lists_every_column():
+    text = (ROOT / "docs" / "results.md").read_text("utf-8")
+    assert all(f"`{' '.join(schema(name, False).names)}`" in text for name in COLUMNS)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
+    assert targets and all((page.parent / target).exists() for target in targets)
+
+
+@pytest.mark.parametrize("path", sorted(ROOT.glob("analysis/*.ipynb")), ids=lambda path: path.stem)
+def test_a_notebook_makes_its_data_and_draws(path, tmp_path, monkeypatch):
+    shutil.copytree(SCENARIOS, tmp_path / "scenarios")
+    (tmp_path / "analysis").mkdir()
+    monkeypatch.setenv("RIS_SMALL", "1")
+    notebook = nbformat.read(path, 4)
+    NotebookClient(
+        notebook, timeout=300, resources={"metadata": {"path": tmp_path / "analysis"}}
+    ).execute()
+    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
+    assert any("image/png" in output.get("data", {}) for output in outputs)
