@@ -1,4 +1,5 @@
-# A test bed for your own algorithm. plugin.py has a precoder, a matcher and a mobility model:
+# A test bed for your own algorithm.
+# plugin.py has a precoder, a matcher and a mobility model:
 #   ris-emulator plugin.yaml --plugin plugin.py \
 #     --set 'schemes.mine={solver: matched_filter, matching: Sticky, max_matched: 2}' \
 #     --set 'users.groups.1={mobility: circle, options: {radius_m: 4}}'

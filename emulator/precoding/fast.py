@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from emulator.arrays import ComplexArray, FloatArray
-from emulator.errors import InputError
 from emulator.precoding.kernels.solve import solve
 from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
-from emulator.precoding.problem import Precoding, Problem
+from emulator.precoding.problem import Precoding, Problem, check_precision
 
 # In bit/s/Hz for each stream: where steps become too stiff, and where they are still free.
 STIFF_RATE, SUPPLE_RATE = 5.0, 4.0
@@ -52,8 +51,8 @@ def improve(
         history,
     )
     history = history[: iterations + 1] / math.log(2)
-    if not math.isfinite(history[-1]):
-        raise InputError("the rate is not finite: check the scale of the channels and noise_w")
+    mean_rate = history[-1] / max(problem.weights.sum() * w.shape[1], 1e-300)
+    check_precision(2 ** min(mean_rate, 100))
     w *= amplitude[:, None, None, None]
     return Precoding(w, reflection, float(history[-1]), history, iterations, converged)
 

@@ -50,6 +50,15 @@ class Precoder(Protocol):
     def __call__(self, problem: Problem, /) -> Precoding | tuple[ArrayLike, ArrayLike]: ...
 
 
+def check_precision(power_over_noise: float) -> None:
+    """Beyond this ratio the noise is lost in rounding, and a rate would be wrong but plausible."""
+    if not power_over_noise < 1e14:
+        raise InputError(
+            "a received power is over 140 dB above the noise, or not finite; "
+            "check the noise, the transmit power and the units of the channels"
+        )
+
+
 def checked_channels(channels: object) -> Channels:
     if not isinstance(channels, Channels):
         kind = type(channels).__name__

@@ -5,7 +5,12 @@ from numpy.typing import ArrayLike
 
 from emulator.arrays import ComplexArray, FloatArray, checked
 from emulator.channel.snapshot import Channels
-from emulator.precoding.problem import checked_channels, checked_noise, checked_weights
+from emulator.precoding.problem import (
+    check_precision,
+    checked_channels,
+    checked_noise,
+    checked_weights,
+)
 
 
 def receive(streams: ComplexArray) -> tuple[FloatArray, ComplexArray]:
@@ -14,6 +19,7 @@ def receive(streams: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     own = np.einsum("pkuk->pku", streams)
     others = streams * (1 - np.eye(users))[:, None, :]
     covariance = others @ others.conj().swapaxes(-1, -2) + np.eye(antennas)
+    check_precision(np.abs(covariance).max())
     whitened = np.linalg.solve(covariance, own[..., None])[..., 0]
     sinr = np.einsum("pku,pku->pk", own.conj(), whitened).real
     return sinr, whitened / (1 + sinr[..., None])

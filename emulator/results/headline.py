@@ -64,6 +64,8 @@ def sentence(results: Results) -> str:
     if len(ranked) == 1 or ranked[1]["net_sum_rate"] == 0:
         return f"{name} has a net sum-rate of {net}."
     lead = 100 * (best["net_sum_rate"] / ranked[1]["net_sum_rate"] - 1)
+    if lead < 0.05:
+        return f"{name} and {ranked[1]['scheme']} share the best net sum-rate: {net}."
     text = f"{name} has the best net sum-rate: {net}, {lead:.1f} % above {ranked[1]['scheme']}."
     gross = max(ranked, key=lambda row: row["sum_rate"])
     if gross is not best:

@@ -110,7 +110,7 @@ def _check_walks(scenario: Scenario) -> None:
             leg_m = math.dist(*group.area_m) / 3 + group.pause_s * group.speed_mps[-1]
             walked_m = group.count * scenario.time.duration_s * group.speed_mps[-1]
             if walked_m > MAX_WAYPOINTS * leg_m:
-                cause = f"is so small that its users would pass over {MAX_WAYPOINTS:,} waypoints"
+                cause = f"is too small for the duration: it gives over {MAX_WAYPOINTS:,} waypoints"
                 raise origin_of(scenario).error(["users", "groups", g, "area_m"], cause)
 
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue, PrivateAttr, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from emulator.csi.pilots import PilotModel
 from emulator.scenario.fields import (
@@ -244,7 +244,7 @@ class Scenario(Section):
     """Outages and blockages."""
     schemes: dict[Name, Scheme] = Field(min_length=1)
     """From a name to a scheme. All see the same users, fading and error draws."""
-    sweep: dict[str, Annotated[list[JsonValue], Field(min_length=1)]] = Field({})
+    sweep: dict[str, Annotated[list[Any], Field(min_length=1)]] = Field({})
     """From a key to its values. Several keys give their product."""
     replications: Count | None = None
     """Independent repeats of each point."""

@@ -48,7 +48,7 @@ class Sweep:
         if not all(isinstance(row, list) and len(row) == len(keys) for row in rows):
             cause = f"varies {len(keys)} keys together, so each step must list {len(keys)} values"
             raise self._origin.error(["sweep", entry], cause)
-        if len({json.dumps(row) for row in rows}) < len(rows):
+        if len({repr(row) for row in rows}) < len(rows):
             raise self._origin.error(["sweep", entry], "lists a value twice")
         taken = [key for axis in self.axes for key in axis]
         for key in keys:
@@ -113,6 +113,6 @@ def _column(values: list[Any]) -> list[Any]:
     kinds = {type(value) for value in values}
     if kinds == {bool} or (kinds == {int} and max(map(abs, values)) < 2**63):
         return values
-    if kinds <= {int, float} and all(abs(value) < 1e300 or value == math.inf for value in values):
+    if kinds <= {int, float} and all(abs(value) < 1e300 for value in values):
         return [float(value) for value in values]
-    return [value if isinstance(value, str) else json.dumps(value) for value in values]
+    return [value if isinstance(value, str) else json.dumps(value, default=str) for value in values]

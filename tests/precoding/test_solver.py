@@ -108,6 +108,8 @@ def test_the_default_stop_rule_does_not_stall_at_high_snr():
         ({"noise_w": np.nan}, "noise_w is not finite"),
         ({"weights": [1, 1]}, r"weights has shape \(2,\)"),
         ({"weights": [1, -1, 1]}, "negative"),
+        ({"noise_w": 1e-30}, "140 dB above the noise"),
+        ({"noise_w": 1e-30, "solver": "pds"}, "140 dB above the noise"),
         ({"phases": 1}, "phases is 1"),
         ({"solver": "admm"}, "solver is 'admm'"),
         ({"starts": 0}, "starts is 0"),
