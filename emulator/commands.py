@@ -53,9 +53,8 @@ def describe(scenario: Scenario) -> None:
     say(f"pilots   {pilots.model}, of {pilots.slot_symbols:,g} symbols in a slot; at most:")
     rows = []
     for name, scheme in point.schemes.items():
-        first, other = pilot_budget(point, scheme, users)
-        share = (first + (time.slots_per_frame - 1) * other) / time.slots_per_frame
-        percent = 100 * min(share / pilots.slot_symbols, 1)
+        first, other, mean = pilot_budget(point, users, scheme.match_limit(point.ris.used))
+        percent = 100 * min(mean / pilots.slot_symbols, 1)
         rows.append([name, f"{first:,}", f"{other:,}", f"{percent:.1f}"])
     show_table(["scheme", "first slot", "other slots", "overhead %"], rows)
     for warning in found.warnings:

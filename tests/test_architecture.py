@@ -4,8 +4,12 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from typing import get_args
 
 import emulator
+from emulator.report.style import METRIC_LABELS
+from emulator.results.tally import METRICS
+from emulator.scenario.schema import Metric
 from tests.support import ROOT
 
 # A module may import only from its own layer and those before it.
@@ -42,6 +46,10 @@ def test_imports_run_one_way():
                 used = module.removeprefix("emulator.").partition(".")[0]
                 assert used not in NEVER.get(own, ()), path
                 assert not module.startswith("emulator.") or RANK[used] <= RANK[own], path
+
+
+def test_the_metrics_a_scenario_may_draw_are_summarised_and_have_labels():
+    assert set(get_args(Metric)) == set(METRIC_LABELS) <= set(METRICS)
 
 
 def test_every_public_name_loads_and_is_documented():

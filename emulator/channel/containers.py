@@ -45,10 +45,10 @@ def read(path: Path, names: Collection[str]) -> Arrays:
         raise InputError(f"{path}: is damaged, cut short or not plain arrays ({error})") from None
 
 
-def _check_fits(name: str, shape: tuple[int, ...]) -> None:
-    if 16 * math.prod(shape) > memory_bytes() / 4:
+def _check_fits(name: str, size_bytes: int) -> None:
+    if size_bytes > memory_bytes() / 4:
         raise InputError(
-            f"{name} has shape {shape}, over a quarter of this machine's memory; "
+            f"{name} takes {size_bytes / 1e9:,.1f} GB, over a quarter of this machine's memory; "
             "only an uncompressed .npz can be read piece by piece"
         )
 
@@ -72,7 +72,7 @@ def _read_npz(path: Path, names: Collection[str]) -> Arrays:
                 if start + size != entry.file_size:
                     raise ValueError(f"{name} does not have the size that its header gives")
                 if entry.compress_type != zipfile.ZIP_STORED or size < 2**24:
-                    _check_fits(name, shape)
+                    _check_fits(name, 16 * math.prod(shape))
                     member.seek(0)
                     arrays[name] = npy.read_array(member, allow_pickle=False)
                     continue
@@ -90,7 +90,7 @@ def _data_offset(file: IO[bytes], entry: zipfile.ZipInfo) -> int:
 
 
 def _read_mat5(path: Path, names: Collection[str]) -> Arrays:
-    _check_fits("the file", (path.stat().st_size // 16,))
+    _check_fits("the file", path.stat().st_size)
     return mat5.read(path.read_bytes(), names, most_bytes=memory_bytes() // 8)
 
 

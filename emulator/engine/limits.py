@@ -7,6 +7,7 @@ from emulator.errors import InputError
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.phases import project
 from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
+from emulator.precoding.rates import station_powers_w
 
 SLACK = 1e-6
 _ALLOWED = {"ideal": "a modulus of at most 1", "continuous": "a modulus of 1"}
@@ -21,7 +22,7 @@ def feasible_precoding(problem: Problem, answer: object) -> Precoding:
     w = checked("w", answer.w, complex, problem.channels.w_shape)
     reflection = checked("reflection", answer.reflection, complex, problem.reflection.shape)
 
-    power_w = np.square(w.view(float)).sum(axis=(1, 2, 3))
+    power_w = station_powers_w(w)
     for b in np.flatnonzero(power_w > problem.max_power_w * (1 + SLACK)):
         limit = f"over its power limit of {problem.max_power_w[b]:.6g} W"
         raise InputError(f"station {b} sends {power_w[b]:.6g} W, {limit}")

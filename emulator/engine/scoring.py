@@ -10,7 +10,7 @@ from emulator.csi.pilots import PilotDebt
 from emulator.engine.clock import Clock
 from emulator.engine.network import Moment
 from emulator.precoding.problem import Precoding
-from emulator.precoding.rates import user_rates
+from emulator.precoding.rates import station_powers_w, user_rates
 from emulator.results.log import Log
 from emulator.results.tables import schema
 from emulator.scenario import physics
@@ -55,7 +55,7 @@ class Scorer:
         overhead = self._debt.overhead_fraction(symbols)
         sum_rate, net_rates = float(fixed @ rates), rates * (1 - overhead)
 
-        powers_w = np.square(precoding.w.view(float)).sum(axis=(1, 2, 3))
+        powers_w = station_powers_w(precoding.w)
         powers_w[now.stations_down] = 0
         power_w = float(powers_w.sum())
         elements = 0 if self._scheme.ris == "absent" else decision.reflection.size

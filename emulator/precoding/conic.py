@@ -10,12 +10,12 @@ from emulator.arrays import ComplexArray, FloatArray
 from emulator.precoding.subproblems import Fit, StationFit, SurfaceFit, into_balls
 
 
-def solve(program: cp.Problem, **settings: Any) -> float:
+def solve(program: cp.Problem) -> float:
     """The optimal value. A program that Clarabel cannot solve is an error, never a guess."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         # A reused solver would make an answer depend on which programs came before it.
-        program.solve(cp.CLARABEL, warm_start=False, max_threads=1, **settings)
+        program.solve(cp.CLARABEL, warm_start=False, max_threads=1)
     if program.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
         raise RuntimeError(f"Clarabel ended with status {program.status}")
     return float(program.value)

@@ -25,6 +25,11 @@ def receive(streams: ComplexArray) -> tuple[FloatArray, ComplexArray]:
     return sinr, whitened / (1 + sinr[..., None])
 
 
+def station_powers_w(w: ComplexArray) -> FloatArray:
+    """What each station [b] sends."""
+    return np.square(w.view(float)).sum(axis=(1, 2, 3))
+
+
 def user_rates(
     channels: Channels, w: ComplexArray, reflection: ComplexArray, noise_w: float
 ) -> FloatArray:

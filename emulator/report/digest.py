@@ -1,4 +1,4 @@
-"""A run reduced to a size that can be drawn, in one pass over its pieces."""
+"""A run reduced to a size that can be drawn, without holding its tables."""
 
 import math
 from collections import defaultdict
@@ -146,13 +146,11 @@ def matching_schemes(results: Results) -> list[str]:
     """The schemes whose matching is worth showing: those that choose, or else those that match."""
     instants, surfaces = digest(results).instants, len(results.manifest.surfaces_m)
     matching = [s for s in results.manifest.schemes if any(i.matches[s] for i in instants)]
-    choosing = [
-        scheme
-        for scheme in matching
-        if any(
-            len(i.matches[scheme]) < surfaces * len({*dict(i.matches[scheme])}) for i in instants
-        )
-    ]
+
+    def leaves_some_out(pairs: list[tuple[Any, int]]) -> bool:
+        return len(pairs) < surfaces * len({user for user, _ in pairs})
+
+    choosing = [s for s in matching if any(leaves_some_out(i.matches[s]) for i in instants)]
     return choosing or matching
 
 

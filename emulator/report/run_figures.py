@@ -11,19 +11,24 @@ from matplotlib.patches import Patch
 
 from emulator.errors import InputError
 from emulator.report.digest import THROUGHPUT_EDGES_BPS, digest, featured_scheme
-from emulator.report.style import FONT, GREY, add_legend, colour, prepared, set_title, short
+from emulator.report.style import (
+    FONT,
+    GREY,
+    METRIC_LABELS,
+    add_legend,
+    colour,
+    prepared,
+    set_title,
+    short,
+)
 from emulator.results.results import Results
-from emulator.text import suggestion
 
 MAX_MARKS = 20
 MAX_USERS = 12  # that get a label on the map, or a band in the matching chart
 
 
 def _chosen(results: Results, scheme: str | None) -> str:
-    schemes = results.manifest.schemes
-    if scheme is not None and scheme not in schemes:
-        raise InputError(f"there is no scheme {scheme} {suggestion(scheme, schemes)}")
-    return scheme or featured_scheme(results)
+    return results.manifest.scheme(scheme or featured_scheme(results))
 
 
 def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None) -> Axes:
@@ -79,19 +84,17 @@ def _mark_events(results: Results, ax: Axes) -> list[tuple[Line2D, str]]:
     for event in rematches if len(rematches) <= MAX_MARKS else ():
         style: dict[str, Any] = {"color": colour(results, event["scheme"]), "ms": 5}
         at_top = ax.get_xaxis_transform()
-        entries["early re-match"] = ax.plot(event["time_s"], 0.97, "v", transform=at_top, **style)[
-            0
-        ]
+        [entries["early re-match"]] = ax.plot(event["time_s"], 0.97, "v", transform=at_top, **style)
     return [(line, label) for label, line in entries.items()]
 
 
 def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = None) -> Axes:
     """Gross and net sum-rate over time. `metric` picks `sum_rate` or `net_sum_rate` alone."""
-    kinds = {"sum_rate": "Gross", "net_sum_rate": "Net"}
+    kinds = ("sum_rate", "net_sum_rate")
     if metric is not None and metric not in kinds:
         raise InputError(f"metric is {metric!r}, but must be one of {', '.join(kinds)}")
     found = digest(results)
-    ax = prepared(ax, "Time (s)", f"{kinds[metric] + ' s' if metric else 'S'}um-rate (bit/s/Hz)")
+    ax = prepared(ax, "Time (s)", METRIC_LABELS[metric] if metric else "Sum-rate (bit/s/Hz)")
     entries = []
     for scheme in results.manifest.schemes if len(found.rates) else ():
         rates = found.rates.loc[scheme]
@@ -117,11 +120,8 @@ def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = No
 def plot_matches(results: Results, ax: Axes | None = None, scheme: str | None = None) -> Axes:
     """Who is matched to which surface, frame by frame: a band for each user, and in it a lane for
     each surface."""
-    instants, scheme, manifest = (
-        digest(results).instants,
-        _chosen(results, scheme),
-        results.manifest,
-    )
+    instants, manifest = digest(results).instants, results.manifest
+    scheme = _chosen(results, scheme)
     ax = prepared(ax, "Time (s)", "User")
     everyone = list(dict.fromkeys(user for instant in instants for user in instant.users))
     users, lanes = everyone[:MAX_USERS], len(manifest.surfaces_m) + 1

@@ -47,12 +47,11 @@ def _positions(ax: Axes, values: list[Any]) -> Any:
     """Where each step of an axis stands: at its value, or in turn if values are not numbers."""
     if not isinstance(values[0], str | bool) and len(set(values)) == len(values):
         places = np.array(values, float)
-        if places.min() > 0 and np.isfinite(places).all() and places.max() >= 100 * places.min():
+        if places.min() > 0 and places.max() >= 100 * places.min():
             ax.set_xscale("log")
         elif isinstance(values[0], int):
             ax.xaxis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
-        if np.isfinite(places).all():
-            return places
+        return places
     ax.set_xticks(range(len(values)), [short(value, 16) for value in values], parse_math=False)
     ax.set_xlim(-0.3, len(values) - 0.7)
     return np.arange(len(values))

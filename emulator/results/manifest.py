@@ -10,6 +10,7 @@ from typing import Any
 from pydantic import BaseModel, ValidationError
 
 from emulator.errors import InputError
+from emulator.text import suggestion
 
 FORMAT_VERSION = 1
 FILE_NAME = "manifest.json"
@@ -49,6 +50,12 @@ class Manifest(BaseModel):
     warnings: list[str]
     study: Study | None = None
 
+    def scheme(self, name: str | None) -> str:
+        """`name` if it is one of the schemes; without a name, the first."""
+        if name is not None and name not in self.schemes:
+            raise InputError(f"there is no scheme {name} {suggestion(name, self.schemes)}")
+        return name or self.schemes[0]
+
     def to_json(self) -> str:
         return json.dumps(self.model_dump(), indent=1) + "\n"
 
@@ -72,6 +79,8 @@ def read_manifest(folder: Path) -> Manifest:
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: is not JSON: {error}") from None
     version = data.get("format_version") if isinstance(data, dict) else None
+    if version is None:
+        raise InputError(f"{path}: was not written by ris-emulator")
     if version != FORMAT_VERSION:
         raise InputError(
             f"{path}: has format version {version}, and this release reads {FORMAT_VERSION}; "

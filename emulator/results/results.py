@@ -91,12 +91,8 @@ class Results:
         A study has a row for each swept point and scheme, with 95 % intervals over replications and
         paired differences from the `reference` scheme, by default the first.
         """
-        schemes, study = self.manifest.schemes, self.manifest.study
-        if reference is not None and reference not in schemes:
-            raise InputError(f"there is no scheme {reference} {suggestion(reference, schemes)}")
-        return (
-            summarise(self._runs, [*study.values], reference or schemes[0]) if study else self.runs
-        )
+        study, reference = self.manifest.study, self.manifest.scheme(reference)
+        return summarise(self._runs, [*study.values], reference) if study else self.runs
 
     def batches(self, table: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """A table in order and in pieces, for when it is too large to hold at once."""

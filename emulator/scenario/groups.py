@@ -103,8 +103,8 @@ class TraceGroup(_Group):
     max_users: Count | None = None
     """Keep only the first users to appear."""
     start_s: float | None = None
-    """The trace's time that becomes time 0; by default its first. For dates, seconds after the
-    first."""
+    """The trace's time that becomes time 0; by default that of its first position. For dates,
+    seconds after that."""
     offset_m: Annotated[list[Metres], Field(min_length=2, max_length=3)] = Field([0.0, 0.0])
     """[x, y] or [x, y, z], added to every position."""
     origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None

@@ -67,10 +67,9 @@ def load_scenario(
             overridden.update(assign(data, key, _plain(value)))
         except InputError as error:
             raise InputError(f"{name} (--set): cannot set {key}: {error}") from None
-    for scheme, settings in (
-        data["schemes"].items() if isinstance(data.get("schemes"), dict) else ()
-    ):
-        data["schemes"][scheme] = {} if settings is None else settings
+    data = {key: value for key, value in data.items() if value is not None}  # as if left out
+    if isinstance(data.get("schemes"), dict):
+        data["schemes"] = {k: {} if v is None else v for k, v in data["schemes"].items()}
     loaded = load_plugins(plugins)
     for clash in loaded.keys() & {*MATCHINGS, *SOLVERS, *MOBILITIES}:
         raise InputError(f"the plugin {clash} has the name of a built-in; rename it")
@@ -103,16 +102,15 @@ def survey(scenario: Scenario) -> Survey:
 
 def _survey(scenario: Scenario) -> Survey:
     origin, sweep, found = origin_of(scenario), Sweep(scenario), Survey()
-    for key in {scenario.figure.lines, *scenario.figure.labels} - {None, *sweep.columns}:
-        raise origin.error(["figure"], f"names {key}, which is not swept")
+    if scenario.figure.lines not in (None, *sweep.columns):
+        raise origin.error(["figure", "lines"], f"is {scenario.figure.lines}, which is not swept")
     for number in range(sweep.size):
         point = sweep.point(number)
         if point.channel.record and scenario.is_study:
             raise origin.error(["channel", "record"], "is for a single run, not for a study")
         population = check(point)
-        found.warnings = list(dict.fromkeys(found.warnings + advise(point, population)))[
-            :MAX_WARNINGS
-        ]
+        warnings = dict.fromkeys(found.warnings + advise(point, population))
+        found.warnings = list(warnings)[:MAX_WARNINGS]
         found.schemes = list(dict.fromkeys([*found.schemes, *point.schemes]))
         found.files.update(input_files(point))
         found.plugins.update(origin.plugins.keys() & _names(point))

@@ -68,6 +68,7 @@ SPELLINGS = {
     "spaces": "# " + TABLE.replace(",", "   "),
     "header": TABLE.replace("id,time,x,y", ' User ID ,"Time (s)", X_m,Y [m]'),
     "title": "Walk 3, 2024\n\n" + TABLE.replace("\n007", "\n,,,\n\n007"),
+    "title_with_numbers": "Exported,2024-05-01,12\n" + TABLE,
     "unsorted": "\n".join(["id,time,x,y", *TABLE.splitlines()[:0:-1]]),
     "dates": dated(TABLE),
     "tabs_and_dates": dated(TABLE).replace(",", "\t"),

@@ -91,6 +91,10 @@ def test_overrides_reach_lists_new_sections_dotted_names_and_all_schemes():
     assert (scenario.channel.direct.exponent, scenario.sweep) == (3, {"csi.delta": [0, 1]})
 
 
+def test_an_empty_section_is_as_if_left_out():
+    assert small({"sweep": None, "events": None, "ris": None}).ris.positions_m == []
+
+
 def test_an_override_that_a_sweep_would_undo_is_refused(small_file):
     small_file.write_text(SMALL + "sweep: {csi.delta: [0, 1]}")
     with pytest.raises(InputError, match=r"csi.delta is swept.*--set 'sweep.csi.delta="):

@@ -11,6 +11,7 @@ from emulator.mobility.traces.samples import Samples, Stay, to_number
 from emulator.mobility.traces.source import Source
 
 SAMPLE_LINES = 100
+TITLE_LINES = 6  # a header among the first rows makes those above it titles, even with numbers
 _DELIMITERS = "\t;,| "
 _FLOAT_ID = re.compile(r"\d+[.,]0+|\d[.,]\d+e\+\d\d", re.I)
 
@@ -44,14 +45,22 @@ def _delimiter(source: Source) -> str:
 
 def _find_header(source: Source, delimiter: str) -> tuple[int, list[str]]:
     """The line above the data, and its names if it has any. Titles above it are passed over."""
+    given = dict(source.options.columns)
+    rows = [
+        (line, cells[1:] if cells[0] in ("#", "%") and delimiter == " " else cells)
+        for line, cells in islice(_rows(source, delimiter), SAMPLE_LINES)
+    ]
     above: tuple[int, list[str]] = (0, [])
     named = None
-    for line, cells in islice(_rows(source, delimiter), SAMPLE_LINES):
-        cells = cells[1:] if cells[0] in ("#", "%") and delimiter == " " else cells
-        if sum(map(is_value, cells)) >= 2 and cells and not cells[0].startswith("#"):
-            if named or sum(map(is_value, cells)) >= len(cells) / 2:
-                return named or (above if len(above[1]) == len(cells) else (line - 1, []))
-        elif is_header(cells, dict(source.options.columns)):
+    for number, (line, cells) in enumerate(rows):
+        values = sum(map(is_value, cells))
+        if values >= 2 and not cells[0].startswith("#"):
+            if named:
+                return named
+            is_title = any(is_header(later, given) for _, later in rows[number:TITLE_LINES])
+            if 2 * values >= len(cells) and not is_title:
+                return above if len(above[1]) == len(cells) else (line - 1, [])
+        elif is_header(cells, given):
             named = (line, cells)
         above = (line, cells)
     if named:
