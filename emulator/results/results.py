@@ -1,5 +1,6 @@
 """`Results`: the tables of a run or a study, read when they are asked for."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
@@ -109,12 +110,25 @@ class Results:
         return pa.concat_tables([*read_batches(self._store, table, None)] or [empty]).to_pandas()
 
 
+def _is_whole(manifest: Manifest, store: Store) -> bool:
+    """False if pieces were lost after the run, as in a partial copy."""
+    if study := manifest.study:
+        points = math.prod(len(study.values[keys[0]]) for keys in study.axes)
+        return len(store.numbers()) == points * study.replications
+    rows = sum(map(len, read_batches(store, "slots", ["slot"])))
+    return rows == manifest.slots * len(manifest.schemes)
+
+
 def load_results(path: str | PathLike[str]) -> Results:
     """Open a results folder, complete or not."""
     folder = Path(path)
     manifest, scenario = read_manifest(folder), folder / SCENARIO
     text = scenario.read_text("utf-8", "replace") if scenario.is_file() else ""
-    return Results(manifest, text, Folder(folder))
+    store = Folder(folder)
+    if manifest.study and len(list(store.files(RUNS))) < len(store.numbers()):
+        raise InputError(f"{folder / RUNS}: is missing some of its files; copy the whole folder")
+    manifest.complete &= _is_whole(manifest, store)
+    return Results(manifest, text, store)
 
 
 def to_csv(table: pd.DataFrame) -> str:

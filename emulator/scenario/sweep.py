@@ -2,7 +2,6 @@
 
 import json
 import math
-from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -32,15 +31,11 @@ class Sweep:
                 f"over the limit of {MAX_RUNS:,} runs",
             )
         self.axes: list[list[str]] = []  # the keys of each entry
+        self.columns: dict[str, list[Any]] = {}  # by key, its value at each step
         self._rows: list[list[list[Any]]] = []  # [entry][step][key]
         for entry, values in scenario.sweep.items():
             self._add(entry, values)
         self._data = scenario.model_dump(exclude={"sweep", "replications", "figure"})
-        self.columns = {
-            key: _column([row[i] for row in rows])
-            for keys, rows in zip(self.axes, self._rows, strict=True)
-            for i, key in enumerate(keys)
-        }
 
     def _add(self, entry: str, values: list[Any]) -> None:
         keys = [key.strip() for key in entry.split(",")]
@@ -48,7 +43,8 @@ class Sweep:
         if not all(isinstance(row, list) and len(row) == len(keys) for row in rows):
             cause = f"varies {len(keys)} keys together, so each step must list {len(keys)} values"
             raise self._origin.error(["sweep", entry], cause)
-        if len({repr(row) for row in rows}) < len(rows):
+        columns = {key: _column([row[i] for row in rows]) for i, key in enumerate(keys)}
+        if len(set(zip(*columns.values(), strict=True))) < len(rows):
             raise self._origin.error(["sweep", entry], "lists a value twice")
         taken = [key for axis in self.axes for key in axis]
         for key in keys:
@@ -57,6 +53,7 @@ class Sweep:
                 raise self._origin.error(["sweep"], f"cannot vary {key} {cause}")
         self.axes.append(keys)
         self._rows.append(rows)
+        self.columns |= columns
 
     def _steps(self, point: int) -> list[int]:
         steps = []
@@ -75,10 +72,12 @@ class Sweep:
 
         def is_own(keys: list[str], row: list[Any]) -> bool:
             data = deepcopy(self._data)
-            with suppress(InputError):  # the key exists only once another entry has been set
+            try:
                 for key, value in zip(keys, row, strict=True):
                     assign(data, key, value)
-            return data == self._data
+                return validate(data, self._origin).model_dump(include=set(data)) == self._data
+            except InputError:  # the step is valid only beside another entry's
+                return False
 
         return [
             next((step for step, row in enumerate(rows) if is_own(keys, row)), 0)

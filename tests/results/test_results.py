@@ -61,6 +61,10 @@ def test_a_piece_counts_only_once_its_slots_are_written(tmp_path):
     (tmp_path / "slots" / "part-0000001.parquet").unlink()
     results = load_results(tmp_path)
     assert set(results.users.replication) == {0} and results.summary().replications[0] == 1
+    assert not results.complete
+    shutil.rmtree(tmp_path / "runs")
+    with pytest.raises(InputError, match="copy the whole folder"):
+        load_results(tmp_path)
 
 
 @pytest.mark.parametrize("intruder", ["notes.txt", "slots/mine.parquet", None])

@@ -44,6 +44,7 @@ ALIASES = "a0: &a0 [1, 1]\n" + "".join(
         ("seed: 3", "#" * 5_000_001, "over 5 MB"),
         (SMALL, "# nothing\n", "is empty"),
         ("seed: 3", "sweep: {csi.delta: [0, -1]}", r":2: csi.delta is -1.*\(at csi.delta = -1\)"),
+        ("seed: 3", "sweep: {csi.delta: [1, 1.0]}", ":2: .*lists a value twice"),
         ("seed: 3", "sweep: {csi.detla: [0]}", ":2: unknown key csi.detla"),
         ("seed: 3", "sweep: {schemes.mian.starts: [1]}", ":2: .*did you mean main"),
         ("seed: 3", "sweep: {'seed, csi.delta': [1]}", ":2: .*must list 2 values"),

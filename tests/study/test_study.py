@@ -9,7 +9,8 @@ import pytest
 from distributed import Client
 
 from emulator import InputError, load_results, load_scenario, run
-from tests.support import SMALL, assert_same_tables, run_small, start_cli, wait_until
+from emulator.scenario.sweep import Sweep
+from tests.support import SMALL, assert_same_tables, run_small, small, start_cli, wait_until
 
 STUDY = SMALL.replace("strongest", "lcr") + "sweep: {csi.delta: [0, 0.2]}\nreplications: 25\n"
 PLUGIN = """
@@ -48,6 +49,11 @@ def test_points_are_labelled_and_share_random_numbers():
     assert first["schemes.main.phases"].tolist() == ["ideal", "ideal", "2", "2"]
     offsets = (first.x_m - first["users.shift_x_m"]).tolist()
     assert offsets[:2] == pytest.approx(offsets[2:]) and offsets[0] != offsets[1]
+
+
+def test_figures_hold_a_key_at_the_scenarios_own_value():
+    sweep = {"base_stations.max_power_dbm": [0, 10], "csi.delta": [0.5, 0.7]}
+    assert Sweep(small({"sweep": sweep})).own_steps() == [1, 0]
 
 
 def test_the_first_replication_is_the_single_run():
