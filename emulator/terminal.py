@@ -42,7 +42,7 @@ class Messages(logging.Handler):
 @contextmanager
 def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
     """A live bar on a terminal. Elsewhere, its last state is printed once."""
-    with progress.Progress(
+    bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
         progress.MofNCompleteColumn(),
@@ -51,12 +51,16 @@ def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, i
         console=err,
         disable=quiet,
         refresh_per_second=4,
-    ) as bar:
-        tasks: list[progress.TaskID] = []
+    )
 
-        def update(done: int, total: int) -> None:
-            if not tasks:  # only now, so that a refused run shows no bar
-                tasks.append(bar.add_task(printable(name)[:30], total=total, completed=done))
-            bar.update(tasks[0], completed=done)
+    def update(done: int, total: int) -> None:
+        if not bar.tasks:  # only now, so that a refused run shows no bar
+            bar.add_task(printable(name)[:30], total=total, completed=done)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done)
 
+    try:
         yield update
+    finally:
+        if bar.tasks:
+            bar.stop()

@@ -34,7 +34,7 @@ def improve(
     amplitude = np.sqrt(problem.max_power_w)
     w = np.ascontiguousarray(w / amplitude[:, None, None, None])
     reflection, history = reflection.copy(), np.empty(max_iterations + 1)
-    iterations, converged = solve(
+    iterations, converged, gain = solve(
         channels.direct,
         channels.incident,
         channels.reflected,
@@ -51,8 +51,7 @@ def improve(
         history,
     )
     history = history[: iterations + 1] / math.log(2)
-    mean_rate = history[-1] / max(problem.weights.sum() * w.shape[1], 1e-300)
-    check_precision(2 ** min(mean_rate, 100))
+    check_precision(gain if math.isfinite(history[-1]) else math.inf)
     w *= amplitude[:, None, None, None]
     return Precoding(w, reflection, float(history[-1]), history, iterations, converged)
 

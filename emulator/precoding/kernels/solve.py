@@ -1,7 +1,7 @@
 """Algorithm 1 from one start: the only entry into the compiled code."""
 
 from emulator.arrays import BoolArray, ComplexArray, FloatArray
-from emulator.precoding.kernels.dense import copy
+from emulator.precoding.kernels.dense import copy, norm2
 from emulator.precoding.kernels.evaluate import combine, receive
 from emulator.precoding.kernels.jit import allocating, kernel
 from emulator.precoding.kernels.memory import (
@@ -59,11 +59,12 @@ def solve(
     accelerate: bool,
     tolerance: float,
     history: FloatArray,
-) -> tuple[int, bool]:
+) -> tuple[int, bool, float]:
     """Improve `w` and `reflection` in place, writing the rates to `history` until it is full.
 
     Alternating steps make the large first move and confirm the end; L-BFGS runs between them.
-    Returns the number of iterations and whether the gains fell below `tolerance`.
+    Returns the number of iterations, whether the gains fell below `tolerance`, and the mean
+    channel gain at a user antenna.
     """
     links = pack(direct, incident, reflected, pairs, gain, weights)
     point, state = new_point(links), new_state(links)
@@ -87,4 +88,4 @@ def solve(
             done = ascend(links, point, state, search, levels, tolerance, history, done)
             may_stop = True
     write_point(links, point, w, reflection)
-    return done, converged
+    return done, converged, norm2(state.h.ravel()) / state.x.size
