@@ -53,7 +53,7 @@ def describe(scenario: Scenario) -> None:
     say(f"pilots   {pilots.model}, of {pilots.slot_symbols:,g} symbols in a slot; at most:")
     rows = []
     for name, scheme in point.schemes.items():
-        first, other, mean = pilot_budget(point, users, scheme.match_limit(point.ris.used))
+        first, other, mean = pilot_budget(point, scheme, users)
         percent = 100 * min(mean / pilots.slot_symbols, 1)
         rows.append([name, f"{first:,}", f"{other:,}", f"{percent:.1f}"])
     show_table(["scheme", "first slot", "other slots", "overhead %"], rows)

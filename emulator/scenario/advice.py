@@ -11,6 +11,7 @@ from emulator.mobility.track import Track
 from emulator.scenario import physics
 from emulator.scenario.population import Population
 from emulator.scenario.schema import Scenario
+from emulator.scenario.schemes import Scheme
 
 FAR_M = 500.0
 COHERENCE = 0.423  # the coherence time, times the Doppler frequency
@@ -28,12 +29,15 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     return found
 
 
-def pilot_budget(scenario: Scenario, users: int, limit: int) -> tuple[int, int, float]:
-    """The most pilot symbols with `limit` surfaces for each user: in a frame's first slot, in each
-    other slot, and on average."""
+def pilot_budget(
+    scenario: Scenario, scheme: Scheme, users: int, matched: bool = True
+) -> tuple[int, int, float]:
+    """The most pilot symbols in a frame's first slot, in each other slot, and on average.
+    Without `matched`, the other slots acquire no pair."""
     pilots, slots = physics.pilots(scenario), scenario.time.slots_per_frame
+    limit = scheme.match_limit(scenario.ris.used)
     first = pilots.symbols(users, users * pilots.surfaces * bool(limit), first_slot=True)
-    other = pilots.symbols(users, users * limit)
+    other = pilots.symbols(users, users * limit if matched else 0)
     return first, other, (first + (slots - 1) * other) / slots
 
 
@@ -41,9 +45,9 @@ def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
     slot_symbols, frame = physics.pilots(scenario).slot_symbols, scenario.time.slots_per_frame
     independent = scenario.channel.fading == "independent"
     for name, scheme in scenario.schemes.items():
-        limit = scheme.match_limit(scenario.ris.used)
-        limit = min(limit, 1) if scheme.matching == "adaptive" else limit  # it takes what fits
-        if (mean := pilot_budget(scenario, users, limit)[2]) >= slot_symbols:
+        # Adaptive matching takes only the pairs that fit.
+        *_, mean = pilot_budget(scenario, scheme, users, matched=scheme.matching != "adaptive")
+        if mean >= slot_symbols:
             yield (
                 f"{name}: pilots fill the slot (up to {mean:,.0f} symbols on average, of "
                 f"{slot_symbols:,g}), which leaves no room for data"

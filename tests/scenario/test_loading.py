@@ -123,3 +123,10 @@ def test_bundled_scenarios_load_fit_the_json_schema_and_survive_resolving(path, 
     scenario = load_scenario(path)
     (tmp_path / "resolved.yaml").write_text(resolved_yaml(scenario), "utf-8")
     assert load_scenario(tmp_path / "resolved.yaml").model_dump() == scenario.model_dump()
+
+
+def test_adaptive_matching_is_warned_of_only_the_pilots_it_cannot_avoid():
+    overrides = {"csi.pilots": "least_squares", "time.slots_per_frame": 50}
+    overrides["radio.subcarrier_bandwidth_hz"] = 2000  # 20 symbols; a pair for each user takes 44
+    assert "pilots fill the slot" in survey(small(overrides)).warnings[0]
+    assert survey(small(overrides | {"schemes.main.matching": "adaptive"})).warnings == []
