@@ -118,17 +118,9 @@ def share_of_peak() -> Rows:
         links = memory.pack(c.direct, c.incident, c.reflected, pairs, np.ones(B), np.ones(K))
         point, state = memory.new_point(links), memory.new_state(links)
         point.flat[:] = 1
-        kernel = (
-            P
-            * K
-            * U
-            * R
-            * N
-            * (8 * B * M + 6)
-            * 500
-            / _best_s(partial(_combine, 500, links, point, state))
-        )
+        channel = P * K * U * R * N * (8 * B * M + 6)
         gradient = 8 * P * K * R * N * (B * M + U + 1)
-        whole = (P * K * U * R * N * (8 * B * M + 6) + gradient) / _one_iteration_s(c)
+        kernel = 500 * channel / _best_s(partial(_combine, 500, links, point, state))
+        whole = (channel + gradient) / _one_iteration_s(c)
         for name, rate in [("end-to-end channel", kernel), ("whole iteration", whole)]:
             yield [f"{name}, {network}", f"{rate / 1e9:.0f}", f"{100 * rate / peak:.0f} %"]

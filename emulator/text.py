@@ -32,6 +32,11 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
 
 
+def value_text(value: object) -> str:
+    """A swept value as a label."""
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
 def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     text = repr(value)

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emulator.results.results import Results
+from emulator.text import value_text
 
 COLUMN_INCHES = (3.5, 2.7)
 FONT = 8
@@ -71,7 +72,7 @@ def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
 
 
 def short(text: object, length: int = 28) -> str:
-    text = f"{text:g}" if isinstance(text, float) else str(text)
+    text = value_text(text)
     return text if len(text) <= length else text[: length - 1] + "…"
 
 

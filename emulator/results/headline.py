@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from emulator.results.results import Results
+from emulator.text import value_text
 
 # Title, the summary's column, its factor and its decimals.
 _COLUMNS = [
@@ -31,10 +32,6 @@ def _cell(row: Mapping[Any, Any], column: str, factor: float, decimals: int) -> 
     return f"{text} ± {_number(half_width, decimals)}" if spread else text
 
 
-def _label(value: object) -> str:
-    return f"{value:g}" if isinstance(value, float) else str(value)
-
-
 def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], list[list[str]], int]:
     """Titles, rows of text, and how many rows were left out. `brief` keeps a study narrow."""
     study, summary = results.manifest.study, results.summary()
@@ -44,7 +41,7 @@ def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], lis
     titles = titles if len(set(titles)) == len(titles) else keys
     columns = _COLUMNS[:3] if brief and study else _COLUMNS
     rows = [
-        [*(_label(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]
+        [*(value_text(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]
         for row in summary.head(most_rows).to_dict("records")
     ]
     return [*titles, *(column[0] for column in columns)], rows, len(summary) - len(rows)
@@ -59,7 +56,7 @@ def sentence(results: Results) -> str:
     net = f"{_cell(best, 'net_sum_rate', 1, 2)} bit/s/Hz"
     name = best["scheme"]
     if study:
-        point = ", ".join(f"{key} = {_label(best[key])}" for key in study.values)
+        point = ", ".join(f"{key} = {value_text(best[key])}" for key in study.values)
         return f"The highest mean net sum-rate is {net}, by {name}{point and ' at ' + point}."
     if len(ranked) == 1 or ranked[1]["net_sum_rate"] == 0:
         return f"{name} has a net sum-rate of {net}."

@@ -23,6 +23,7 @@ class Results:
 
     def __init__(self, manifest: Manifest, scenario_yaml: str, store: Store) -> None:
         self.manifest, self.scenario_yaml, self._store = manifest, scenario_yaml, store
+        self._summaries: dict[str, pd.DataFrame] = {}
 
     def __repr__(self) -> str:
         state = "complete" if self.complete else "incomplete"
@@ -93,7 +94,11 @@ class Results:
         paired differences from the `reference` scheme, by default the first.
         """
         study, reference = self.manifest.study, self.manifest.scheme(reference)
-        return summarise(self._runs, [*study.values], reference) if study else self.runs
+        if study is None:
+            return self.runs
+        if reference not in self._summaries:  # every panel of a figure asks again
+            self._summaries[reference] = summarise(self._runs, [*study.values], reference)
+        return self._summaries[reference].copy()
 
     def batches(self, table: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """A table in order and in pieces, for when it is too large to hold at once."""
