@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import Any
 
 from emulator import Channels, load_scenario
+from emulator.assembly import physics
+from emulator.assembly.population import populate
+from emulator.base.randomness import Streams
 from emulator.mobility.track import Positions
-from emulator.randomness import Streams
-from emulator.scenario import physics
-from emulator.scenario.population import populate
 
 Rows = Iterator[list[str]]  # the titles, then the rows
 

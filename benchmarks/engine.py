@@ -19,8 +19,8 @@ from emulator.channel.model import ChannelModel
 from emulator.csi.acquisition import Acquisition
 from emulator.engine.controller import Controller
 from emulator.engine.scoring import Scorer
-from emulator.mobility.traces.options import TraceOptions
-from emulator.mobility.traces.trace import read_trace
+from emulator.formats.traces.options import TraceOptions
+from emulator.formats.traces.placement import read_trace
 from emulator.results.log import Log
 
 PARTS = {

@@ -8,8 +8,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from emulator.assembly.loading import load_scenario
+    from emulator.base.errors import InputError, PluginError
     from emulator.channel.snapshot import Channels
-    from emulator.errors import InputError, PluginError
     from emulator.matching.methods import match
     from emulator.matching.protocol import Budget, Matcher
     from emulator.mobility.track import Mobility, Track
@@ -17,9 +18,8 @@ if TYPE_CHECKING:
     from emulator.precoding.rates import sum_rate
     from emulator.precoding.solver import precode
     from emulator.results.results import Results, load_results
-    from emulator.runner import run
-    from emulator.scenario.loading import load_scenario
     from emulator.scenario.schema import Scenario
+    from emulator.study.runner import run
 
 __all__ = [
     "Budget",
@@ -43,7 +43,7 @@ __all__ = [
 
 _HOMES = {
     "channel.snapshot": ["Channels"],
-    "errors": ["InputError", "PluginError"],
+    "base.errors": ["InputError", "PluginError"],
     "matching.methods": ["match"],
     "matching.protocol": ["Budget", "Matcher"],
     "mobility.track": ["Mobility", "Track"],
@@ -51,8 +51,8 @@ _HOMES = {
     "precoding.rates": ["sum_rate"],
     "precoding.solver": ["precode"],
     "results.results": ["Results", "load_results"],
-    "runner": ["run"],
-    "scenario.loading": ["load_scenario"],
+    "study.runner": ["run"],
+    "assembly.loading": ["load_scenario"],
     "scenario.schema": ["Scenario"],
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from emulator import Channels, load_scenario, run
-from emulator.randomness import complex_normal
+from emulator.base.randomness import complex_normal
 from emulator.scenario.document import parse_value
 
 ROOT = Path(__file__).parents[1]

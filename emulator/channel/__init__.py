@@ -1,1 +1,1 @@
-"""The true channels at time t: arrays, path loss, fading and files."""
+"""The true channels at time t: geometry, path loss, fading and ray tracing."""

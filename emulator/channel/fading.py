@@ -5,9 +5,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.randomness import Streams, complex_normal
 from emulator.mobility.track import Key, Positions
-from emulator.randomness import Streams, complex_normal
 
 # Waves at these angles are a Gauss-Chebyshev rule for J0, exact to 1e-3 out to eight wavelengths.
 WAVES = 32

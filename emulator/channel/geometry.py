@@ -5,7 +5,7 @@ from math import isqrt
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,13 +6,13 @@ from typing import Protocol
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.randomness import Streams
 from emulator.channel.fading import DopplerFading, Fading, IndependentFading, subcarrier_mixing
 from emulator.channel.geometry import Sites, line_of_sight, linear_arrays
 from emulator.channel.propagation import REFERENCE_M, PowerLaw, Tr38901
 from emulator.channel.snapshot import Channels
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
-from emulator.randomness import Streams
 
 
 class ChannelSource(Protocol):

@@ -5,10 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 
 SPEED_OF_LIGHT_MPS = 3e8  # as TR 38.901 fixes it for the breakpoint distance
 REFERENCE_M = 1.0  # the models start here; a shorter link gets this distance's gain
+USER_HEIGHTS_M = (1.5, 22.5)  # where UMi and UMa hold
+CARRIER_HZ = (0.5e9, 100e9)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class _Environment(NamedTuple):
     nlos: tuple[float, float, float, float]  # intercept, distance, frequency, height
     shadowing_db: tuple[float, float]  # LOS, NLOS
     decorrelation_m: tuple[float, float]
-    range_m: tuple[float, float]  # of the ground distance
+    range_m: tuple[float, float]  # of the ground distance; indoors, of the direct one
 
 
 _ENVIRONMENTS = {
@@ -54,19 +56,27 @@ class Tr38901:
     def range_m(self) -> tuple[float, float]:
         return _ENVIRONMENTS[self.environment].range_m
 
+    @property
+    def station_height_m(self) -> float | None:
+        """What the model was fitted to. InH has no height terms."""
+        return {"umi": 10.0, "uma": 25.0}.get(self.environment)
+
     def loss_db(
         self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
     ) -> FloatArray:
+        # Towards the environment's 1 m the breakpoint shrinks to nothing and the loss explodes.
+        tx_height_m = np.maximum(tx_height_m, USER_HEIGHTS_M[0])
+        rx_height_m = np.clip(rx_height_m, *USER_HEIGHTS_M)
         table = _ENVIRONMENTS[self.environment]
         lg_d, lg_f = np.log10(direct_m), np.log10(self.carrier_hz / 1e9)
         loss = table.los[0] + table.los[1] * lg_d + 20 * lg_f
         if table.breakpoint is not None:
-            # The formula needs both antennas above the 1 m of the environment.
-            heights = np.maximum(tx_height_m - 1, 0.01) * np.maximum(rx_height_m - 1, 0.01)
+            heights = (tx_height_m - 1) * (rx_height_m - 1)
             breakpoint_m = 4 * heights * self.carrier_hz / SPEED_OF_LIGHT_MPS
             corner2 = breakpoint_m**2 + (tx_height_m - rx_height_m) ** 2
             far = table.los[0] + 40 * lg_d + 20 * lg_f - table.breakpoint * np.log10(corner2)
             loss = np.where(direct_m**2 > corner2, far, loss)
+        loss = np.maximum(loss, 0)  # far below the carrier's range, it would turn into a gain
         if self.los:
             return loss
         intercept, distance, frequency, height = table.nlos

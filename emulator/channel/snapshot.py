@@ -1,15 +1,17 @@
 """All the channels of a network at one instant."""
 
 from dataclasses import dataclass
+from importlib import import_module
 from os import PathLike
 from pathlib import Path
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, checked
-from emulator.channel import files
+from emulator.base.arrays import ComplexArray, checked
+from emulator.base.errors import InputError
 from emulator.channel.layout import AXES, AXIS_NAMES, SURFACE_AXES
-from emulator.errors import InputError
+
+_FILES = "emulator.formats.channels.files"  # a later layer, which `load` and `save` front for
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,11 +69,7 @@ class Channels:
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Channels":
         """Read a .npz or MATLAB .mat file, in our layout or as `H_bkp`, `F_rkp` and `G_brp`."""
-        arrays = files.read_snapshot(Path(path))
-        try:
-            return cls(**arrays)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+        return import_module(_FILES).read_snapshot(Path(path))
 
     def save(
         self, path: str | PathLike[str], *, layout: str = "emulator", mat_version: str = "5"
@@ -79,7 +77,7 @@ class Channels:
         """Write a .npz or .mat file. `layout="matlab"` gives `H_bkp`, `F_rkp` and `G_brp`;
         `mat_version="7.3"` gives MATLAB's HDF5 format."""
         arrays = {name: getattr(self, name) for name in AXES}
-        files.write_snapshot(Path(path), arrays, layout, mat_version)
+        import_module(_FILES).write_snapshot(Path(path), arrays, layout, mat_version)
 
 
 def without_surfaces(direct: ComplexArray) -> Channels:

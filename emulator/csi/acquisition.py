@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray
+from emulator.base.arrays import BoolArray, ComplexArray
 from emulator.channel.snapshot import Channels, without_surfaces
 from emulator.csi.estimation import Sounding
 from emulator.csi.tracking import FixedTracker, UserTracker

@@ -4,9 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from emulator.arrays import ComplexArray
+from emulator.base.arrays import ComplexArray
+from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.snapshot import Channels
-from emulator.randomness import Streams, complex_normal
 
 
 def with_error(array: ComplexArray, delta: float, draws: ComplexArray) -> ComplexArray:

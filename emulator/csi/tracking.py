@@ -4,7 +4,7 @@ from collections.abc import Hashable
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.mobility.track import Positions
 
 TAPS = 12

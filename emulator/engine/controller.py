@@ -7,21 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.assembly import physics
+from emulator.assembly.plugins import instantiate
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.errors import InputError
+from emulator.base.randomness import Streams
 from emulator.channel.snapshot import Channels
 from emulator.engine.feedback import ProportionalFair
 from emulator.engine.limits import feasible_matching, feasible_precoding
-from emulator.errors import InputError
 from emulator.matching.methods import MATCHERS
 from emulator.matching.protocol import Budget, Matcher, Matching
 from emulator.mobility.track import Key, Visit
 from emulator.precoding.phases import project, random_phases
 from emulator.precoding.problem import Precoder, Precoding, Problem
 from emulator.precoding.solver import JointPrecoder
-from emulator.randomness import Streams
-from emulator.scenario import physics
 from emulator.scenario.fields import watts
-from emulator.scenario.plugins import instantiate
 from emulator.scenario.schema import Scenario, origin_of, plugins_of
 
 

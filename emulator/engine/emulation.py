@@ -3,16 +3,16 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from emulator.channel.series import Recording
+from emulator.assembly import physics
+from emulator.assembly.population import populate
+from emulator.base.randomness import Streams
+from emulator.base.threads import one_blas_thread
 from emulator.engine.clock import Clock, Phase
 from emulator.engine.network import Network
 from emulator.engine.timescales import Timescales
-from emulator.randomness import Streams
+from emulator.formats.channels.recording import Recording
 from emulator.results.log import Log
-from emulator.scenario import physics
-from emulator.scenario.population import populate
 from emulator.scenario.schema import Scenario
-from emulator.threads import one_blas_thread
 
 
 def emulate(

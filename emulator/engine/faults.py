@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
 from emulator.channel.snapshot import Channels
 from emulator.engine.clock import Clock, Phase, Process
 from emulator.mobility.track import TIME_TOLERANCE_S, Visit
-from emulator.randomness import Streams
 from emulator.results.log import Log
 from emulator.scenario.fields import linear
 from emulator.scenario.schema import Event, Scenario

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 from emulator.mobility.track import Visit
 
 

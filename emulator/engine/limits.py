@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from emulator.arrays import checked
-from emulator.errors import InputError
+from emulator.base.arrays import checked
+from emulator.base.errors import InputError
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.phases import project
 from emulator.precoding.problem import Precoding, Problem, surfaces_in_use

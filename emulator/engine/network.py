@@ -2,15 +2,15 @@
 
 from dataclasses import dataclass
 
+from emulator.assembly.population import Population
+from emulator.base.randomness import Streams
 from emulator.channel.model import ChannelSource
 from emulator.channel.snapshot import Channels
 from emulator.csi.estimation import Sounding
 from emulator.engine.clock import Clock, Phase, Process
 from emulator.engine.faults import Faults
 from emulator.mobility.track import Key, Positions, Visit
-from emulator.randomness import Streams
 from emulator.results.log import Log
-from emulator.scenario.population import Population
 from emulator.scenario.schema import Scenario
 
 

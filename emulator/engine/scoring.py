@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.assembly import physics
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels, without_surfaces
 from emulator.csi.pilots import PilotDebt
 from emulator.engine.clock import Clock
@@ -13,7 +14,6 @@ from emulator.precoding.problem import Precoding
 from emulator.precoding.rates import station_powers_w, user_rates
 from emulator.results.log import Log
 from emulator.results.tables import schema
-from emulator.scenario import physics
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario
 

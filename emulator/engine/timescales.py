@@ -4,7 +4,9 @@ from time import perf_counter
 
 import numpy as np
 
-from emulator.arrays import BoolArray
+from emulator.assembly import physics
+from emulator.base.arrays import BoolArray
+from emulator.base.randomness import Streams
 from emulator.channel.snapshot import Channels
 from emulator.csi.acquisition import Acquisition, Trackers
 from emulator.csi.tracking import FixedTracker, UserTracker
@@ -14,9 +16,7 @@ from emulator.engine.feedback import DropDetector
 from emulator.engine.network import Moment, Network
 from emulator.engine.scoring import Decision, Scorer
 from emulator.mobility.track import Key
-from emulator.randomness import Streams
 from emulator.results.log import Log
-from emulator.scenario import physics
 from emulator.scenario.schema import Scenario
 
 Matched = dict[Key, BoolArray]  # each user's surfaces

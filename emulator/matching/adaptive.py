@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray
+from emulator.base.arrays import BoolArray, ComplexArray
+from emulator.base.randomness import complex_normal
 from emulator.channel.snapshot import Channels
 from emulator.csi.estimation import with_error
 from emulator.matching.protocol import Budget, Matching
@@ -12,7 +13,6 @@ from emulator.matching.simple import strengths
 from emulator.precoding.problem import Problem
 from emulator.precoding.rates import user_rates
 from emulator.precoding.solver import JointPrecoder
-from emulator.randomness import complex_normal
 
 PATIENCE = 4  # refusals in a row after which the weaker pairs are not tried
 

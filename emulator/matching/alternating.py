@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.arrays import BoolArray
+from emulator.base.arrays import BoolArray
 from emulator.matching.protocol import Budget, Matching
 from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
 from emulator.matching.simple import match_strongest

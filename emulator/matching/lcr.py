@@ -6,7 +6,7 @@ from functools import lru_cache
 import cvxpy as cp
 import numpy as np
 
-from emulator.arrays import BoolArray, FloatArray
+from emulator.base.arrays import BoolArray, FloatArray
 from emulator.matching.quadratic import QuadraticForm
 from emulator.matching.simple import best_of_each_row
 from emulator.precoding import conic

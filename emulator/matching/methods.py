@@ -2,16 +2,16 @@
 
 from numpy.typing import ArrayLike
 
-from emulator.arrays import whole_number
+from emulator.base.arrays import whole_number
+from emulator.base.errors import InputError
+from emulator.base.threads import one_blas_thread
 from emulator.channel.snapshot import Channels
-from emulator.errors import InputError
 from emulator.matching.adaptive import match_adaptive
 from emulator.matching.alternating import match_exhaustive, match_lcr
 from emulator.matching.protocol import Budget, Matching
 from emulator.matching.simple import match_all, match_random, match_strongest
 from emulator.precoding.phases import Phases
 from emulator.precoding.problem import snapshot_problem
-from emulator.threads import one_blas_thread
 
 MATCHERS = {
     "all": match_all,

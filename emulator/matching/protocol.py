@@ -6,7 +6,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from emulator.arrays import BoolArray
+from emulator.base.arrays import BoolArray
 from emulator.precoding.problem import Problem
 
 

@@ -7,8 +7,8 @@ from math import comb
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray
-from emulator.errors import InputError
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.errors import InputError
 from emulator.precoding.subproblems import Scaled
 
 MAX_SUBSETS = 100_000

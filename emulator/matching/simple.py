@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.arrays import BoolArray, FloatArray
+from emulator.base.arrays import BoolArray, FloatArray
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.problem import Problem
 

@@ -1,1 +1,1 @@
-"""Where each user is at time t: models and trace readers."""
+"""Where each user is at time t."""

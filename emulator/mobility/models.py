@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 from emulator.mobility.track import Track
 
 

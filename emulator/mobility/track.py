@@ -8,8 +8,8 @@ from typing import Protocol
 
 import numpy as np
 
-from emulator.arrays import FloatArray, checked
-from emulator.errors import InputError
+from emulator.base.arrays import FloatArray, checked
+from emulator.base.errors import InputError
 
 TIME_TOLERANCE_S = 1e-9  # instants closer than this are the same, whatever rounding did to them
 

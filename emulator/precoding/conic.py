@@ -6,7 +6,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.subproblems import Fit, StationFit, SurfaceFit, into_balls
 
 

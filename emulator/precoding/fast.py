@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.kernels.solve import solve
 from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 from emulator.precoding.problem import Precoding, Problem, check_precision

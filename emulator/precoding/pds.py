@@ -8,7 +8,7 @@ may fall again when its constraint is slack.
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.subproblems import Fit, StationFit, into_balls
 
 MAX_STEPS = 4000

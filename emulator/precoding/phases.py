@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
-from emulator.arrays import ComplexArray
-from emulator.errors import InputError
+from emulator.base.arrays import ComplexArray
+from emulator.base.errors import InputError
 
 Phases = Literal["ideal", "continuous"] | int
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from emulator.arrays import ComplexArray
+from emulator.base.arrays import ComplexArray
 from emulator.precoding import pds
 from emulator.precoding.phases import project
 from emulator.precoding.problem import Precoding, Problem

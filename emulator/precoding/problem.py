@@ -6,9 +6,9 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray, checked, whole_number
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, checked, whole_number
+from emulator.base.errors import InputError
 from emulator.channel.snapshot import Channels
-from emulator.errors import InputError
 from emulator.precoding.phases import Phases, checked_phases
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulator.arrays import ComplexArray, FloatArray, checked
+from emulator.base.arrays import ComplexArray, FloatArray, checked
 from emulator.channel.snapshot import Channels
 from emulator.precoding.problem import (
     check_precision,

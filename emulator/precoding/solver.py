@@ -5,13 +5,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulator.arrays import ComplexArray, checked, whole_number
+from emulator.base.arrays import ComplexArray, checked, whole_number
+from emulator.base.errors import InputError
+from emulator.base.threads import one_blas_thread
 from emulator.channel.snapshot import Channels, without_surfaces
-from emulator.errors import InputError
 from emulator.precoding import fast, plain
 from emulator.precoding.phases import Phases, project, random_phases, relaxed
 from emulator.precoding.problem import Precoding, Problem, snapshot_problem, surfaces_in_use
-from emulator.threads import one_blas_thread
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
 LIMITS = {"fast": (3e-3, 1000), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.problem import Problem
 from emulator.precoding.rates import receive
 

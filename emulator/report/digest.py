@@ -9,8 +9,8 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import pandas as pd
 
-from emulator.arrays import FloatArray
-from emulator.errors import InputError
+from emulator.base.arrays import FloatArray
+from emulator.base.errors import InputError
 from emulator.results.results import Results
 
 RATE_POINTS = 60

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection, PolyCollection
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
 from emulator.report.digest import THROUGHPUT_EDGES_BPS, digest, featured_scheme
 from emulator.report.style import (
     FONT,

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
+from emulator.base.text import suggestion
 from emulator.report.style import short
 from emulator.results.manifest import Study
 from emulator.results.results import Results
-from emulator.text import suggestion
 
 _CHOICES = (".max_matched", ".matching", "time.slots_per_frame")
 

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
+from emulator.base.text import suggestion
 from emulator.report import slices
 from emulator.report.style import (
     DASHES,
@@ -25,7 +26,6 @@ from emulator.report.style import (
     short,
 )
 from emulator.results.results import Results
-from emulator.text import suggestion
 
 
 def _error_bars(rows: pd.DataFrame, metric: str) -> Any:

@@ -8,8 +8,8 @@ import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from emulator.base.text import value_text
 from emulator.results.results import Results
-from emulator.text import value_text
 
 COLUMN_INCHES = (3.5, 2.7)
 FONT = 8

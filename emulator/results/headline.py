@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from emulator.base.text import value_text
 from emulator.results.results import Results
-from emulator.text import value_text
 
 # Title, the summary's column, its factor and its decimals.
 _COLUMNS = [

@@ -9,8 +9,8 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from emulator.errors import InputError
-from emulator.text import suggestion
+from emulator.base.errors import InputError
+from emulator.base.text import suggestion
 
 FORMAT_VERSION = 1
 FILE_NAME = "manifest.json"

@@ -9,13 +9,13 @@ from pathlib import Path
 import pandas as pd
 import pyarrow as pa
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
+from emulator.base.text import suggestion
 from emulator.results import tally
 from emulator.results.intervals import summarise
 from emulator.results.manifest import Manifest, read_manifest
 from emulator.results.store import RUNS, SCENARIO, Folder, Store, read_batches
 from emulator.results.tables import COLUMNS, labelled, schema
-from emulator.text import suggestion
 
 
 class Results:

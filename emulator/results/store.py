@@ -15,8 +15,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from filelock import FileLock, Timeout
 
-from emulator.errors import InputError
-from emulator.machine import TEMPORARY_SUFFIX, replacing
+from emulator.base.errors import InputError
+from emulator.base.machine import TEMPORARY_SUFFIX, replacing
 from emulator.results import manifest
 from emulator.results.manifest import Manifest, read_manifest
 from emulator.results.tables import COLUMNS, Tables

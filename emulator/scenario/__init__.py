@@ -1,1 +1,1 @@
-"""The scenario: its schema, loading and overrides. The only place that knows YAML and dBm."""
+"""YAML in, a validated `Scenario` out. It is data, and builds nothing."""

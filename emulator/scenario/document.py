@@ -10,9 +10,9 @@ from ruamel.yaml.composer import Composer
 from ruamel.yaml.error import MarkedYAMLError, YAMLError
 from ruamel.yaml.nodes import MappingNode, Node, ScalarNode
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
+from emulator.base.text import marked_encoding, shown
 from emulator.scenario.origin import KeyPath, dotted
-from emulator.text import marked_encoding, shown
 
 MAX_BYTES = 5_000_000
 MAX_VALUES = 100_000  # with aliases expanded

@@ -3,9 +3,9 @@
 import re
 from pathlib import Path
 
-from emulator.errors import InputError
-from emulator.machine import replacing
-from emulator.text import suggestion
+from emulator.base.errors import InputError
+from emulator.base.machine import replacing
+from emulator.base.text import suggestion
 
 _INSTALLED = Path(__file__).parent / "bundled"
 _FOLDER = _INSTALLED if _INSTALLED.is_dir() else Path(__file__).parents[2] / "scenarios"

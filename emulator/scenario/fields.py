@@ -1,12 +1,13 @@
 """The kinds of value that a scenario holds."""
 
 import os
+from collections.abc import Iterable
 from typing import Annotated, Any
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
+from emulator.base.text import printable, suggestion
 from emulator.scenario.origin import Origin
-from emulator.text import printable
 
 
 class Section(BaseModel):
@@ -75,3 +76,8 @@ def linear(decibels: float) -> float:
 
 def watts(dbm: float) -> float:
     return linear(dbm - 30)
+
+
+def unknown_name(name: str, built_in: Iterable[str], loaded: Iterable[str]) -> str:
+    hint = suggestion(name, [*built_in, *loaded])
+    return f"is not built in, and no --plugin file defines it {hint}"

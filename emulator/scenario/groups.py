@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, JsonValue, Tag, ValidationInfo, model_validator
 
-from emulator.mobility.traces.options import TraceOptions
+from emulator.formats.traces.options import TraceOptions
 from emulator.mobility.track import USER_HEIGHT_M
 from emulator.scenario.fields import (
     Count,
@@ -20,8 +20,8 @@ from emulator.scenario.fields import (
     Velocity,
     one_or_many,
     origin_in,
+    unknown_name,
 )
-from emulator.scenario.plugins import unknown_name
 
 MOBILITIES = ("static", "linear", "random_waypoint", "trace")
 
@@ -103,17 +103,23 @@ class TraceGroup(_Group):
     max_users: Count | None = None
     """Keep only the first users to appear."""
     start_s: float | None = None
-    """The trace's time that becomes time 0; by default that of its first position. For dates,
-    seconds after that."""
+    """The trace's time that becomes time 0; by default that of its first position, or the
+    zero that dated traces share. For dates, seconds after its first position."""
     offset_m: Annotated[list[Metres], Field(min_length=2, max_length=3)] = Field([0.0, 0.0])
     """[x, y] or [x, y, z], added to every position."""
     origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
-    """The [latitude, longitude] that becomes (0, 0); by default the first point. Setting it says
-    that x is longitude and y is latitude."""
+    """The [latitude, longitude] that becomes (0, 0); by default that of the first geographic
+    group, or its first point. Setting it says that x is longitude and y is latitude."""
     height_m: Metres | None = None
     """The antenna height; by default the file's z, or 1.5 where it has none."""
+    length_unit: Literal["m", "cm", "mm", "km", "deg"] | None = None
+    """`m`, `cm`, `mm`, `km` or `deg`; by default what the file says, or else metres."""
+    time_unit: Literal["s", "ms", "us", "ns", "min", "h", "days"] | None = None
+    """`s`, `ms`, `us`, `ns`, `min`, `h` or `days`; by default the file's, or else seconds."""
+    activity: FilePath | None = None
+    """For ns-2: SUMO's activity file, which says when each node starts and stops."""
     frame_rate_hz: Annotated[float, Field(ge=1e-6, le=1e9)] | None = None
-    """Frames a second, for a table with a `frame` column."""
+    """Frames a second, for a table with a `frame` column; by default what its preamble says."""
     columns: dict[Literal["id", "time", "frame", "x", "y", "z"], Name | Index] = Field({})
     """From `id`, `time` or `frame`, `x`, `y` and `z` to a header name or an index from 0."""
     decimal: Literal[".", ","] | None = None
@@ -129,6 +135,10 @@ class TraceGroup(_Group):
             raise ValueError("can have columns.time or columns.frame, not both")
         if self.origin and (abs(self.origin[0]) > 90 or abs(self.origin[1]) > 360):
             raise ValueError("needs origin as [latitude, longitude] in degrees")
+        if self.origin and self.length_unit not in (None, "deg"):
+            raise ValueError(
+                f"has an origin, which is for degrees, and length_unit {self.length_unit}"
+            )
         return self
 
 

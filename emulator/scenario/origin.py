@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
 
 KeyPath = tuple[str, ...]
 

@@ -3,9 +3,9 @@
 from copy import deepcopy
 from typing import Any
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
+from emulator.base.text import suggestion
 from emulator.scenario.origin import KeyPath, dotted
-from emulator.text import suggestion
 
 
 def assign(data: Any, key: str, value: Any, above: KeyPath = ()) -> list[KeyPath]:

@@ -4,8 +4,9 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
+from emulator.base.text import canonical
 from emulator.csi.pilots import PilotModel
 from emulator.scenario.fields import (
     WHOLE,
@@ -170,7 +171,7 @@ class Event(Section):
     """The station; for a blockage, by default all."""
     ris: Index | None = None
     """The surface; for a blockage, by default all."""
-    user: Index | Name | None = None
+    user: Index | Annotated[Name, AfterValidator(canonical)] | None = None
     """For a blockage: the user's index or trace id; by default all."""
     link: Literal["direct", "incident", "reflected"] | None = None
     """For a blockage: `direct`, `incident` or `reflected`."""

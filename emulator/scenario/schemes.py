@@ -10,10 +10,18 @@ from pydantic import (
     ValidationInfo,
 )
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
 from emulator.precoding.phases import Phases, checked_phases
-from emulator.scenario.fields import WHOLE, Duration, Index, Name, Seconds, Section, origin_in
-from emulator.scenario.plugins import unknown_name
+from emulator.scenario.fields import (
+    WHOLE,
+    Duration,
+    Index,
+    Name,
+    Seconds,
+    Section,
+    origin_in,
+    unknown_name,
+)
 
 MATCHINGS = ("all", "lcr", "exhaustive", "strongest", "random", "adaptive")
 SOLVERS = ("fast", "cvxpy", "pds")

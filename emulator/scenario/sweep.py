@@ -6,7 +6,7 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
 from emulator.scenario.origin import KeyPath
 from emulator.scenario.overrides import assign
 from emulator.scenario.schema import Scenario, origin_of

@@ -5,10 +5,10 @@ from typing import Any, get_args
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
+from emulator.base.text import shown, suggestion
 from emulator.scenario.origin import Origin, dotted
 from emulator.scenario.schema import Scenario
-from emulator.text import shown, suggestion
 
 MAX_ERRORS = 5
 _CAUSES = {

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
-from emulator.errors import InputError
+from emulator.base.errors import InputError
 from emulator.study.job import Job, Outcome, Shipped, perform
 from emulator.study.local import Finished
 

@@ -10,14 +10,14 @@ from typing import Any
 
 import cloudpickle
 
+from emulator.assembly.plugins import describe
+from emulator.base.machine import replacing
 from emulator.engine.emulation import emulate
-from emulator.machine import replacing
 from emulator.results.log import Log
 from emulator.results.store import RUNS, Piece, PieceWriter
 from emulator.results.tables import Tables, labelled
 from emulator.results.tally import Tally
 from emulator.scenario.origin import Origin
-from emulator.scenario.plugins import describe
 from emulator.scenario.schema import Scenario
 from emulator.scenario.validation import validate
 
@@ -62,7 +62,7 @@ def _unpack(point: bytes, shipped: Shipped) -> Scenario:
     data, origin = cloudpickle.loads(point)
     for section, key in [
         (data["channel"], "replay"),
-        *((g, "path") for g in data["users"]["groups"]),
+        *((g, key) for g in data["users"]["groups"] for key in ("path", "activity")),
     ]:
         if section.get(key) in local:
             section[key] = local[section[key]]

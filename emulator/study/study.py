@@ -8,12 +8,12 @@ from typing import Any
 import cloudpickle
 import loky
 
-from emulator.errors import InputError
-from emulator.machine import memory_bytes
+from emulator.assembly.loading import survey
+from emulator.base.errors import InputError
+from emulator.base.machine import memory_bytes
 from emulator.precoding.solver import compile_kernels
 from emulator.results.manifest import Failure
 from emulator.results.store import Store
-from emulator.scenario.loading import survey
 from emulator.scenario.schema import Scenario, origin_of
 from emulator.scenario.sweep import Sweep
 from emulator.study.cluster import on_cluster

@@ -3,12 +3,12 @@ import pytest
 from scipy.special import j0
 
 from emulator import Channels, InputError
+from emulator.assembly import physics
+from emulator.base.randomness import Streams
 from emulator.channel.fading import DopplerFading
 from emulator.channel.geometry import line_of_sight, linear_arrays, planar_surfaces
 from emulator.channel.propagation import Tr38901
 from emulator.mobility.track import Positions
-from emulator.randomness import Streams
-from emulator.scenario import physics
 from tests.support import random_channels, small
 
 USERS = np.array([[12, 0, 1.5], [30, 20, 1.5]])
@@ -125,3 +125,13 @@ def test_wrong_arrays_are_named():
     c.incident[0, 1, 0, 2, 0] = np.inf
     with pytest.raises(InputError, match=r"incident is not finite.*\[0, 1, 0, 2, 0\]"):
         Channels(c.direct, c.incident, c.reflected)
+
+
+@pytest.mark.parametrize("environment", ["umi", "uma"])
+@pytest.mark.parametrize("los", [True, False])
+def test_heights_outside_the_standard_get_the_loss_of_the_nearest_inside(environment, los):
+    def loss(tx_m, rx_m):
+        return Tr38901(environment, los, 3.5e9).loss_db(np.array(200.0), tx_m, rx_m)
+
+    assert loss(10, 1.0) == loss(10, 0) == loss(10, 1.5)
+    assert loss(10, 100) == loss(10, 22.5) and loss(1.0, 1.5) == loss(1.5, 1.5)

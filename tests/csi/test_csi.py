@@ -2,12 +2,12 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
+from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.fading import DopplerFading
 from emulator.csi.estimation import Sounding, with_error
 from emulator.csi.pilots import PilotDebt, Pilots
 from emulator.csi.tracking import TAPS, FixedTracker, UserTracker
 from emulator.mobility.track import Positions
-from emulator.randomness import Streams, complex_normal
 from tests.support import random_channels
 
 

@@ -6,7 +6,7 @@ precoder and each ideal element. Continuous phases use z / |z|. Discrete phases 
 
 import math
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 from emulator.precoding.kernels.dense import abs2, copy, scaled
 from emulator.precoding.kernels.evaluate import mean_multiplier, station_gradient, surface_gradient
 from emulator.precoding.kernels.jit import kernel

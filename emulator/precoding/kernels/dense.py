@@ -2,7 +2,7 @@
 
 import math
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.kernels.jit import inline
 from emulator.precoding.kernels.lanes import BLOCK, conj, fma, load, spread, total
 

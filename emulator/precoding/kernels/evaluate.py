@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 from emulator.precoding.kernels.dense import abs2, backward, cholesky, forward, scaled
 from emulator.precoding.kernels.jit import inline, kernel
 from emulator.precoding.kernels.lanes import conj, fma, load, spread, store, total

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, IntArray
 from emulator.precoding.kernels.dense import scaled
 from emulator.precoding.kernels.jit import allocating, inline, kernel
 from emulator.precoding.kernels.lanes import BLOCK, WIDTH

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 from emulator.precoding.kernels.chart import (
     pull_back_stations,
     pull_back_surfaces,

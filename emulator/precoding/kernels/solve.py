@@ -1,6 +1,6 @@
 """Algorithm 1 from one start: the only entry into the compiled code."""
 
-from emulator.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.precoding.kernels.dense import copy, norm2
 from emulator.precoding.kernels.evaluate import combine, receive
 from emulator.precoding.kernels.jit import allocating, kernel

@@ -2,7 +2,7 @@
 
 import math
 
-from emulator.arrays import FloatArray
+from emulator.base.arrays import FloatArray
 from emulator.precoding.kernels.dense import abs2, norm2, scaled
 from emulator.precoding.kernels.evaluate import combine_antennas
 from emulator.precoding.kernels.jit import kernel

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.kernels.dense import backward, cholesky, copy, forward, scaled
 from emulator.precoding.kernels.evaluate import mean_multiplier
 from emulator.precoding.kernels.jit import allocating, kernel

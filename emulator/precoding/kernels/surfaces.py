@@ -7,7 +7,7 @@ exact coordinate descent on the running residual costs O(K²P) for each element 
 import math
 from typing import Any
 
-from emulator.arrays import FloatArray, IntArray
+from emulator.base.arrays import FloatArray, IntArray
 from emulator.precoding.kernels.dense import abs2, scaled
 from emulator.precoding.kernels.evaluate import heard_by
 from emulator.precoding.kernels.jit import inline, kernel

@@ -1,0 +1,144 @@
+"""What makes a scenario impossible, beyond each value on its own."""
+
+import math
+
+import numpy as np
+
+from emulator.assembly import physics
+from emulator.assembly.footprint import memory_estimate
+from emulator.assembly.population import Population, declared_users, populate
+from emulator.base.errors import InputError
+from emulator.base.machine import memory_bytes
+from emulator.base.randomness import Streams
+from emulator.channel.layout import AXES
+from emulator.matching.quadratic import check_searchable
+from emulator.scenario.groups import WaypointGroup
+from emulator.scenario.schema import Link, Scenario, origin_of
+from emulator.scenario.schemes import MATCHINGS, SOLVERS
+
+ON_TOP_M = 0.1
+MAX_WAYPOINTS = 1_000_000
+
+
+def check(scenario: Scenario) -> Population:
+    """Raise on the first fault; else give the users of the first replication."""
+    _check_sites(scenario)
+    _check_links(scenario)
+    _check_memory(scenario, declared_users(scenario))
+    _check_schemes(scenario)
+    _check_walks(scenario)
+    population = populate(scenario, Streams(scenario.seed))
+    _check_memory(scenario, population.most_at_once)
+    _check_spacing(scenario, population)
+    _check_events(scenario, population)
+    if scenario.channel.replay is not None:
+        physics.channel_source(scenario, population.users, Streams(scenario.seed))
+    return population
+
+
+def _check_sites(scenario: Scenario) -> None:
+    error, stations, ris = origin_of(scenario).error, scenario.base_stations, scenario.ris
+    if scenario.time.duration_s < scenario.time.slot_s * (1 - 1e-9):
+        raise error(["time", "duration_s"], f"is less than one slot of {scenario.time.slot_s:g} s")
+    for section, sites, key, values in [
+        ("base_stations", stations, "max_power_dbm", stations.max_power_dbm),
+        ("ris", ris, "facing", ris.facing),
+    ]:
+        listed = len(sites.positions_m)
+        if sites.used > listed:
+            raise error([section, "count"], f"is {sites.used}, but positions_m lists only {listed}")
+        if values is not None and len(values) not in (1, listed):
+            raise error([section, key], f"has {len(values)} entries: give one, or all {listed}")
+    if stations.used == 0:
+        raise error(["base_stations", "positions_m"], "gives no station; one at least is needed")
+    if not all(math.hypot(*direction) > 1e-9 for direction in ris.facing or ()):
+        raise error(["ris", "facing"], "holds [0, 0, 0], which is not a direction")
+
+
+def _check_links(scenario: Scenario) -> None:
+    """A key that its model does not read would be a silent no-op."""
+    origin = origin_of(scenario)
+    for name in AXES:
+        link: Link = getattr(scenario.channel, name)
+        unread = ("los",) if link.model == "paper" else ("reference_db", "exponent")
+        for key in unread:
+            if getattr(link, key) != type(link).model_fields[key].default and not origin.swept:
+                raise origin.error(["channel", name, key], f"does not apply to model {link.model}")
+
+
+def _check_memory(scenario: Scenario, users: int) -> None:
+    needed = memory_estimate(scenario, users)
+    if needed > memory_bytes():
+        sizes = physics.sizes(scenario, users)
+        paths = {
+            "B": ["base_stations", "positions_m"],
+            "M": ["base_stations", "antennas"],
+            "R": ["ris", "positions_m"],
+            "N": ["ris", "elements"],
+            "K": ["users", "groups"],
+            "U": ["users", "antennas"],
+            "P": ["radio", "subcarriers"],
+        }
+        listed = ", ".join(f"{axis} = {size:,}" for axis, size in sizes.items())
+        raise origin_of(scenario).error(
+            paths[max(sizes, key=sizes.__getitem__)],
+            f"makes the network too large: {listed} needs about {needed / 1e9:,.0f} GB of memory, "
+            f"and this machine has {memory_bytes() / 1e9:,.0f} GB",
+        )
+
+
+def _check_schemes(scenario: Scenario) -> None:
+    error, surfaces = origin_of(scenario).error, scenario.ris.used
+    for name, scheme in scenario.schemes.items():
+        if (scheme.max_matched or 0) > surfaces > 0:
+            cause = f"is {scheme.max_matched}, but there are only {surfaces} surfaces"
+            raise error(["schemes", name, "max_matched"], cause)
+        if scheme.matching == "exhaustive":
+            try:
+                check_searchable(surfaces, scheme.match_limit(surfaces))
+            except InputError as limit:
+                raise error(["schemes", name, "matching"], f"is too large: {limit}") from None
+        for key, built_in in [("solver", SOLVERS), ("matching", MATCHINGS)]:
+            if getattr(scheme, f"{key}_options") and getattr(scheme, key) in built_in:
+                cause = f"is for plugins, and {getattr(scheme, key)} is built in"
+                raise error(["schemes", name, f"{key}_options"], cause)
+
+
+def _check_walks(scenario: Scenario) -> None:
+    for g, group in enumerate(scenario.users.groups):
+        if isinstance(group, WaypointGroup):
+            leg_m = math.dist(*group.area_m) / 3 + group.pause_s * group.speed_mps[-1]
+            walked_m = group.count * scenario.time.duration_s * group.speed_mps[-1]
+            if walked_m > MAX_WAYPOINTS * leg_m:
+                cause = f"is too small for the duration: it gives over {MAX_WAYPOINTS:,} waypoints"
+                raise origin_of(scenario).error(["users", "groups", g, "area_m"], cause)
+
+
+def _check_spacing(scenario: Scenario, population: Population) -> None:
+    """Positions that the scenario spells out. Random walks and traces only get a warning."""
+    error = origin_of(scenario).error
+    stations, surfaces = physics.station_positions(scenario), physics.surface_positions(scenario)
+    for r, surface in enumerate(surfaces):
+        for b in np.flatnonzero(np.linalg.norm(stations - surface, axis=1) < ON_TOP_M):
+            raise error(["ris", "positions_m", r], f"puts surface {r} on top of station {b}")
+    for visit in population.visits:
+        g, n = visit.key
+        if getattr(scenario.users.groups[g], "positions_m", None) is None:
+            continue
+        for kind, sites in [("station", stations), ("surface", surfaces)]:
+            for site in np.flatnonzero(visit.track.nearest_m(sites) < ON_TOP_M):
+                cause = f"puts user {visit.id} on top of {kind} {site}; keep them 1 m apart"
+                raise error(["users", "groups", g, "positions_m", n], cause)
+
+
+def _check_events(scenario: Scenario, population: Population) -> None:
+    error = origin_of(scenario).error
+    counts = {"station": scenario.base_stations.used, "ris": scenario.ris.used}
+    for e, event in enumerate(scenario.events):
+        for key, count in counts.items():
+            if (index := getattr(event, key)) is not None and index >= count:
+                raise error(
+                    ["events", e, key], f"is {index}, but there are {count}, counted from 0"
+                )
+        if event.user is not None and all(str(v.id) != str(event.user) for v in population.visits):
+            raise error(["events", e, "user"], f"is {event.user!r}, but no such user appears")

@@ -1,0 +1,32 @@
+"""The memory that one run needs, estimated before anything is allocated."""
+
+from emulator.assembly.physics import sizes
+from emulator.channel.fading import WAVES
+from emulator.csi.tracking import TAPS
+from emulator.scenario.schema import Scenario
+
+_LIBRARIES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
+_COMPLEX = 16
+
+
+def memory_estimate(scenario: Scenario, users: int) -> float:
+    """Peak bytes with `users` present at once."""
+    B, M, R, N, K, U, P = (float(size) for size in sizes(scenario, users).values())
+    to_users, incident = K * P * U * (B * M + R * N), B * R * P * N * M
+    snapshot = _COMPLEX * (to_users + incident)
+    total = (
+        _LIBRARIES + 8 * snapshot + _COMPLEX * P * K * (K * (B + 4 * U) + 20 * B * M + 3 * U * U)
+    )
+    if scenario.channel.fading == "doppler":
+        scattering = scenario.channel.incident.rician_factor < float("inf")
+        total += 8 * WAVES * (to_users + scattering * incident)
+    if scenario.channel.delay_spread_s is not None:
+        total += 6 * _COMPLEX * P * P
+    solver = _COMPLEX * B * B
+    for scheme in scenario.schemes.values():
+        total += _COMPLEX * incident + scheme.tracking * TAPS * snapshot / 2
+        if scheme.solver == "cvxpy":
+            solver = max(solver, 1000 * P * K * K * R * N)
+        if scheme.matching == "lcr" and scheme.match_limit(int(R)):
+            solver = max(solver, 12 * R**4)  # the cone's dense Hessian block and its factor
+    return total + solver

@@ -1,0 +1,102 @@
+"""Users' own precoders, matchers and mobility models.
+
+A scenario only names them. Code runs only if it was passed in, or its file was named by `--plugin`.
+"""
+
+import hashlib
+import inspect
+import sys
+import traceback
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from emulator.base.errors import InputError, PluginError
+
+Plugins = Mapping[str, Callable[..., Any]] | Iterable[str | PathLike[str]]
+
+
+def describe(error: BaseException) -> str:
+    """An exception in one line, with the last place outside a library that it passed."""
+    if isinstance(error, InputError | PluginError):
+        return str(error)
+    frames = traceback.extract_tb(error.__traceback__)
+    own = [frame for frame in frames if "site-packages" not in frame.filename] or frames
+    place = f" at {Path(own[-1].filename).name}:{own[-1].lineno}" if own else ""
+    return f"{type(error).__name__}{place}: {error}"
+
+
+def _load_file(path: Path) -> dict[str, Any]:
+    """The public functions and classes that the file defines, or lists in `__all__`."""
+    try:
+        source = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
+    module = ModuleType(f"ris_plugin_{hashlib.sha256(source).hexdigest()[:16]}")
+    module.__file__ = str(path)
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, str(path), "exec"), vars(module))
+    except SyntaxError as error:
+        raise InputError(f"{path}:{error.lineno}: {error.msg}") from None
+    except Exception as error:
+        raise InputError(f"{path}: cannot be loaded: {describe(error)}") from None
+    cloudpickle.register_pickle_by_value(module)  # workers may not have the file
+    listed = getattr(module, "__all__", ())
+    return {
+        name: value
+        for name, value in vars(module).items()
+        if callable(value)
+        and not name.startswith("_")
+        and (name in listed or getattr(value, "__module__", None) == module.__name__)
+    }
+
+
+def load_plugins(plugins: Plugins | None) -> dict[str, Any]:
+    if isinstance(plugins, Mapping):
+        for name, plugin in plugins.items():
+            if not callable(plugin):
+                raise InputError(f"the plugin {name!r} is not a function, a class or a callable")
+        return dict(plugins)
+    loaded: dict[str, Any] = {}
+    for path in [plugins] if isinstance(plugins, str | PathLike) else plugins or ():
+        if not isinstance(path, str | PathLike):
+            raise InputError("plugins must be a list of files, or a dict from names to objects")
+        found = _load_file(Path(path))
+        if twice := sorted(found.keys() & loaded.keys()):
+            raise InputError(f"{path}: defines {twice[0]}, as another plugin file does")
+        loaded |= found
+    return loaded
+
+
+def identity(plugin: Any) -> str:
+    """Changes when the plugin's code or plain settings change, so that results are not mixed."""
+    code = plugin if inspect.isclass(plugin) or inspect.isfunction(plugin) else type(plugin)
+    name = f"{code.__module__}.{code.__qualname__}"
+    if name.startswith("ris_plugin_"):  # the module is named after its content
+        return name
+    try:
+        source = inspect.getsource(code)
+    except (OSError, TypeError):
+        source = ""
+    state = {} if code is plugin else getattr(plugin, "__dict__", {})
+    settings = {key: value for key, value in state.items() if isinstance(value, int | float | str)}
+    return f"{name}\n{source}\n{settings}"
+
+
+def instantiate(name: str, plugin: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
+    """A class gives a new object for each scheme and run. What it raises is told in one line."""
+
+    def guarded(function: Callable[..., Any], *args: Any) -> Any:
+        try:
+            return function(*args)
+        except Exception as error:
+            raise PluginError(f"the plugin {name} failed: {describe(error)}") from error
+
+    bound = partial(plugin, **options)
+    return partial(guarded, guarded(bound) if inspect.isclass(plugin) else bound)

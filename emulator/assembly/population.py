@@ -1,0 +1,158 @@
+"""The users of one run, from the scenario's groups."""
+
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.assembly.plugins import instantiate
+from emulator.base.errors import InputError
+from emulator.base.randomness import Streams
+from emulator.base.text import canonical
+from emulator.formats.traces.options import TraceOptions
+from emulator.formats.traces.placement import Trace, place
+from emulator.formats.traces.trace import Recorded, load
+from emulator.mobility.models import Linear, RandomWaypoint, StaticInDisc
+from emulator.mobility.track import TIME_TOLERANCE_S, Key, Mobility, Track, Visit
+from emulator.scenario.groups import (
+    Group,
+    LinearGroup,
+    PluginGroup,
+    StaticGroup,
+    TraceGroup,
+    WaypointGroup,
+)
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+
+
+@dataclass(frozen=True)
+class Population:
+    visits: list[Visit]  # those that span at least one slot
+    slots: list[range]  # of each visit
+    warnings: list[str]
+
+    @property
+    def users(self) -> int:
+        return len({visit.index for visit in self.visits})
+
+    @property
+    def most_at_once(self) -> int:
+        changes = sorted([(s.start, 1) for s in self.slots] + [(s.stop, -1) for s in self.slots])
+        return int(np.cumsum([0] + [change for _, change in changes]).max())
+
+
+def has_text_ids(scenario: Scenario) -> bool:
+    return any(isinstance(group, TraceGroup | PluginGroup) for group in scenario.users.groups)
+
+
+def declared_users(scenario: Scenario) -> int:
+    """The users that can be counted without reading a file or running a plugin."""
+    return sum(
+        getattr(group, "count", None) or len(getattr(group, "positions_m", ()))
+        for group in scenario.users.groups
+    )
+
+
+def _recorded(group: TraceGroup) -> Recorded:
+    options: dict[str, Any] = group.model_dump(exclude={"mobility", "weight"}) | {
+        "path": Path(group.path),
+        "activity": group.activity and Path(group.activity),
+        "offset_m": (*group.offset_m, 0.0)[:3],
+        "origin": group.origin and tuple(group.origin),
+        "columns": tuple(group.columns.items()),
+    }
+    return load(TraceOptions(**options))
+
+
+@contextmanager
+def _blaming(scenario: Scenario, group: int) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise origin_of(scenario).error(["users", "groups", group], f"fails: {error}") from None
+
+
+def _mobility(scenario: Scenario, group: Group) -> Mobility:
+    match group:
+        case StaticGroup(disc=disc, count=count) if disc and count:
+            return StaticInDisc(count, np.array([*disc.center_m, group.height_m]), disc.radius_m)
+        case StaticGroup():
+            return Linear(np.array(group.positions_m), np.zeros(3))
+        case LinearGroup():
+            return Linear(np.array(group.positions_m), np.array(group.velocity_mps))
+        case WaypointGroup():
+            speeds, area_m = (group.speed_mps[0], group.speed_mps[-1]), np.array(group.area_m)
+            return RandomWaypoint(group.count, area_m, group.height_m, speeds, group.pause_s)
+    assert isinstance(group, PluginGroup)
+    return instantiate(group.mobility, plugins_of(scenario)[group.mobility], group.options)
+
+
+def _slots(scenario: Scenario, track: Track) -> range:
+    time = scenario.time
+    after_end = (min(track.end_s, time.slots * time.slot_s) + TIME_TOLERANCE_S) / time.slot_s
+    first = time.in_slots(max(track.start_s, 0))
+    return range(first, min(math.floor(after_end) + 1, time.slots))
+
+
+def _tracks(
+    scenario: Scenario, streams: Streams, warnings: list[str]
+) -> Iterator[tuple[Key, Track]]:
+    shift_m = np.array([scenario.users.shift_x_m, scenario.users.shift_y_m, 0])
+    duration_s = scenario.time.slots * scenario.time.slot_s
+    traces: dict[int, Recorded] = {}
+    for g, group in enumerate(scenario.users.groups):
+        if isinstance(group, TraceGroup):
+            with _blaming(scenario, g):
+                traces[g] = _recorded(group)
+    for g, group in enumerate(scenario.users.groups):
+        with _blaming(scenario, g):
+            mobility = (
+                place(traces[g], [*traces.values()]) if g in traces else _mobility(scenario, group)
+            )
+            tracks = mobility(duration_s, streams("mobility", g))
+            if not isinstance(tracks, Sequence) or not all(isinstance(t, Track) for t in tracks):
+                raise InputError(f"the plugin {group.mobility} must return a list of Track")
+        if isinstance(mobility, Trace):
+            warnings += mobility.warnings
+            if (first_s := tracks[0].start_s) >= duration_s:
+                warnings.append(
+                    f"users.groups.{g}: its first user appears at {first_s:,.1f} s, after the "
+                    "run's end; dated traces share one clock, unless a group sets start_s"
+                )
+        for n, track in enumerate(tracks):
+            name = track.id if track.id is None else canonical(str(track.id))
+            if shift_m.any() or name != track.id:
+                track = replace(track, position_m=track.position_m + shift_m, id=name)
+            yield (g, n), track
+
+
+def populate(scenario: Scenario, streams: Streams) -> Population:
+    """A user without an id of its own is named by its index. Ids are text if any may be."""
+    warnings: list[str] = []
+    tracks = [(key, t) for key, t in _tracks(scenario, streams, warnings) if _slots(scenario, t)]
+    owners = {str(track.id): key[0] for key, track in reversed(tracks) if track.id is not None}
+    indices: dict[tuple[int, int | str], int] = {}
+    visits, renamed, text = [], [], has_text_ids(scenario)
+    for (g, n), track in tracks:
+        index = indices.setdefault((g, n if track.id is None else str(track.id)), len(indices))
+        name = str(index if track.id is None else track.id)
+        if name in owners and (track.id is None or owners[name] != g):
+            name = f"group{g}:{name}"
+            renamed.append(name)
+        weight = scenario.users.groups[g].weight
+        visits.append(Visit((g, n), index, name if text else index, weight, track))
+    if renamed:
+        warnings.append(f"some users share an id, and were renamed after their group: {renamed[0]}")
+
+    slots = [_slots(scenario, visit.track) for visit in visits]
+    busy_until: dict[int, int] = {}
+    for span, visit in sorted(zip(slots, visits, strict=True), key=lambda each: each[0].start):
+        if span.start < busy_until.get(visit.index, 0):
+            cause = f"puts user {visit.id} in two places in slot {span.start}"
+            raise origin_of(scenario).error(["users", "groups", visit.key[0]], cause)
+        busy_until[visit.index] = span.stop
+    return Population(visits, slots, warnings)

@@ -1,0 +1,61 @@
+"""Warnings for keys that are set, but that nothing reads."""
+
+from collections.abc import Collection, Iterable, Iterator
+
+from pydantic import BaseModel
+
+from emulator.base.text import suggestion
+from emulator.channel.layout import AXES
+from emulator.scenario.origin import KeyPath, dotted
+from emulator.scenario.schema import Figure, Scenario, origin_of
+from emulator.scenario.schemes import SOLVERS, Scheme
+
+Rule = tuple[bool, str, Iterable[str]]  # whether it holds, why, and the keys it leaves unread
+
+
+def _unread(scenario: Scenario, path: KeyPath, section: BaseModel, *rules: Rule) -> Iterator[str]:
+    """A key at its default cannot be told from one left out, and a sweep may set keys broadly."""
+    reasons = {key: why for holds, why, keys in reversed(rules) if holds for key in keys}
+    for key, field in type(section).model_fields.items():
+        changed = getattr(section, key) != field.get_default(call_default_factory=True)
+        if key in reasons and changed and (*path, key) not in origin_of(scenario).swept:
+            yield f"{dotted(path)}: {reasons[key]}, so {key} has no effect"
+
+
+def _scheme_rules(scheme: Scheme) -> list[Rule]:
+    matching = ["matching", "matching_latency_s", "rematch_drop"]
+    search = ["starts", "tolerance", "max_iterations", "accelerate"]
+    return [
+        (scheme.ris != "optimized", f"ris is {scheme.ris}", [*matching, "max_matched"]),
+        (scheme.ris == "absent", "ris is absent", ["phases"]),
+        (scheme.matching == "all" and scheme.max_matched != 0, "matching is all", ["max_matched"]),
+        (scheme.weights == "fixed", "weights is fixed", ["fairness_window_s"]),
+        (scheme.solver not in SOLVERS, f"solver is {scheme.solver}", search),
+        (scheme.solver != "fast", f"solver is {scheme.solver}", ["accelerate"]),
+    ]
+
+
+def unused_keys(scenario: Scenario) -> Iterator[str]:
+    channel = scenario.channel
+    replayed = (channel.replay is not None, "the channels are replayed")
+    yield from _unread(scenario, ("channel",), channel, (*replayed, ["delay_spread_s"]))
+    yield from _unread(scenario, ("ris",), scenario.ris, (*replayed, ["facing"]))
+    for name in AXES:
+        link = getattr(channel, name)
+        keys = type(link).model_fields.keys() - ({"rician_factor"} if name == "incident" else set())
+        paper = (link.model == "paper", "model is paper", ["shadowing"])
+        yield from _unread(scenario, ("channel", name), link, (*replayed, keys), paper)
+    for name, scheme in scenario.schemes.items():
+        rules = _scheme_rules(scheme)
+        yield from _unread(scenario, ("schemes", name), scheme, *rules)
+
+
+def unused_in_figure(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
+    if not scenario.is_study:
+        rule = (True, "this is a single run", Figure.model_fields)
+        yield from _unread(scenario, ("figure",), scenario.figure, rule)
+        return
+    for key in scenario.figure.labels:
+        if key not in swept:
+            hint = f" {suggestion(key, swept)}" if swept else ""
+            yield f"figure.labels: {key} is not swept, so its label has no effect{hint}"

@@ -1,0 +1,1 @@
+"""What every layer uses: arrays, errors, keyed random streams, safe text and the machine."""

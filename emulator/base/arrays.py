@@ -1,0 +1,38 @@
+"""Array types, and the check that every array from outside passes."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.base.errors import InputError
+
+BoolArray = NDArray[np.bool_]
+IntArray = NDArray[np.int64]
+FloatArray = NDArray[np.float64]
+ComplexArray = NDArray[np.complex128]
+
+
+def checked(name: str, value: object, dtype: type, shape: tuple[int, ...] | None = None) -> Any:
+    """`value` as a finite, contiguous array of `dtype`, or an error that calls it `name`."""
+    try:
+        array = np.asarray(value)
+    except ValueError as error:
+        raise InputError(f"{name} is not a rectangular array") from error
+    if array.dtype.kind not in ("biufc" if dtype is complex else "biuf"):
+        kind = "numbers" if dtype is complex else "real numbers"
+        raise InputError(f"{name} must hold {kind}, not {array.dtype}")
+    if shape is not None and array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}, but must have shape {shape}")
+    array = np.array(array, dtype=dtype, order="C", copy=None if array.flags.writeable else True)
+    if not np.isfinite(array.reshape(-1).view(float)).all():
+        where = np.argwhere(~np.isfinite(array))[0].tolist()
+        raise InputError(f"{name} is not finite: NaN or infinity" + (f" at {where}" * bool(where)))
+    return array
+
+
+def whole_number(name: str, value: object, least: int) -> int:
+    """`value` as an int of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
+        raise InputError(f"{name} is {value!r}, but must be a whole number of at least {least}")
+    return int(value)

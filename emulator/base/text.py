@@ -1,0 +1,56 @@
+"""Text as people save it, and text that must stay text."""
+
+import codecs
+import re
+import unicodedata
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_CONTROL = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """The encoding that a file's first bytes show: a byte-order mark, or the zeros of UTF-16."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if len(head) >= 4 and head[0] == head[2] == 0 and head[1] and head[3]:
+        return "utf-16-be"
+    if len(head) >= 4 and head[1] == head[3] == 0 and head[0] and head[2]:
+        return "utf-16-le"
+    return None
+
+
+def printable(text: str) -> str:
+    """`text` with control characters spelled out, so that it cannot steer a terminal."""
+    return _CONTROL.sub(lambda found: found.group().encode("unicode_escape").decode(), text)
+
+
+def value_text(value: object) -> str:
+    """A swept value as a label."""
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def shown(value: object) -> str:
+    """A user's value, short enough for a message."""
+    text = repr(value)
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+def suggestion(word: str, known: Iterable[str], prefix: str = "") -> str:
+    """A hint for a misspelt name, or else the names to choose from."""
+    known = list(known)
+    close = get_close_matches(word.lower(), known, 1) or [k for k in known if k.startswith(word)]
+    return f"(did you mean {prefix}{close[0]}?)" if close else f"(known: {', '.join(known)})"
+
+
+def canonical(name: str) -> str:
+    """One spelling for text that differs only in Unicode form, as macOS and Windows write it."""
+    return name if name.isascii() else unicodedata.normalize("NFC", name)

@@ -1,0 +1,107 @@
+"""What `run` and `check` do on the command line."""
+
+import re
+import shlex
+import sys
+import time
+from collections.abc import Sequence
+from itertools import count
+from pathlib import Path
+
+from emulator.assembly import physics
+from emulator.assembly.advice import pilot_budget
+from emulator.assembly.checks import check
+from emulator.assembly.loading import load_scenario, survey
+from emulator.base.errors import InputError
+from emulator.cli.terminal import err, progress_bar, say, show_table
+from emulator.scenario.document import parse_value
+from emulator.scenario.schema import Scenario
+from emulator.scenario.sweep import Sweep
+
+SHOWN_ROWS = 40
+
+
+def load(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> dict[Path, Scenario]:
+    """A scenario, or every scenario of a folder."""
+    overrides = {}
+    for setting in settings:
+        key, equals, text = setting.partition("=")
+        if not (key and equals):
+            raise InputError(f"--set {setting}: write KEY=VALUE, such as csi.delta=0.2")
+        overrides[key.strip()] = parse_value(text, f"--set {key}")
+    paths = sorted([*path.glob("*.yaml"), *path.glob("*.yml")]) if path.is_dir() else [path]
+    if not paths:
+        raise InputError(f"{path}: is a folder with no .yaml file in it")
+    return {each: load_scenario(each, overrides, plugins) for each in paths}
+
+
+def describe(scenario: Scenario) -> None:
+    found, sweep = survey(scenario), Sweep(scenario)
+    point = sweep.point(0)
+    users, time, pilots = check(point).most_at_once, point.time, physics.pilots(point)
+    say(f"{scenario.name}: valid", style="bold")
+    if scenario.is_study:
+        runs = f"{sweep.size:,} points × {sweep.replications:,} replications"
+        say(f"study    {runs} = {sweep.size * sweep.replications:,} runs; below is the first point")
+    say(
+        "network  {B} stations × {M} antennas, {R} surfaces × {N} elements, {K} users × {U} "
+        "antennas, {P} subcarriers".format(**physics.sizes(point, users))
+    )
+    frames = -(-time.slots // time.slots_per_frame)
+    say(f"time     {time.slots:,} slots of {time.slot_s * 1e3:g} ms, in {frames:,} frames")
+    say(f"memory   about {found.memory_bytes / 1e9:.1f} GB for each process")
+    say(f"pilots   {pilots.model}, of {pilots.slot_symbols:,g} symbols in a slot; at most:")
+    rows = []
+    for name, scheme in point.schemes.items():
+        first, other, mean = pilot_budget(point, scheme, users)
+        percent = 100 * min(mean / pilots.slot_symbols, 1)
+        rows.append([name, f"{first:,}", f"{other:,}", f"{percent:.1f}"])
+    show_table(["scheme", "first slot", "other slots", "overhead %"], rows)
+    for warning in found.warnings:
+        say(f"Warning: {warning}", style="yellow")
+
+
+def new_folder(name: str) -> Path:
+    slug = re.sub(r"[^\w-]+", "-", name).strip("-")[:40] or "run"
+    stem = f"{slug}-{time.strftime('%Y%m%d-%H%M%S')}"
+    for folder in (Path("runs", stem + (f"-{n}" if n > 1 else "")) for n in count(1)):
+        try:
+            folder.mkdir(parents=True)
+        except OSError as error:
+            if folder.exists():
+                continue
+            raise InputError(f"{folder}: cannot be written: {error.strerror}; use --out") from None
+        break
+    return folder
+
+
+def _program() -> str:
+    return "python -m emulator" if Path(sys.argv[0]).name == "__main__.py" else "ris-emulator"
+
+
+def command_line(arguments: Sequence[str]) -> str:
+    return f"{_program()} {shlex.join(arguments)}"
+
+
+def run_and_show(
+    scenario: Scenario, folder: Path, workers: int | None, scheduler: str | None, quiet: bool
+) -> bool:
+    """Returns whether the results are complete."""
+    from emulator.results import headline
+    from emulator.study.runner import run
+
+    with progress_bar(scenario.name, "runs" if scenario.is_study else "slots", quiet) as update:
+        results = run(scenario, folder, workers=workers, scheduler=scheduler, progress=update)
+    if not quiet:
+        titles, rows, left_out = headline.table(results, SHOWN_ROWS, brief=True)
+        show_table(titles, rows, labels=titles.index("scheme") + 1)
+        if left_out:
+            say(f"... and {left_out:,} more rows in summary.csv")
+        say(f"\n{headline.UNITS}", style="dim")
+        say(headline.sentence(results))
+        say(f"Results are in {folder}. For a page: {command_line(['report', str(folder)])}")
+    if not results.complete:
+        say(
+            f"{folder / 'manifest.json'} lists the failed runs; the same command retries them.", err
+        )
+    return results.complete

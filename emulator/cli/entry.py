@@ -1,0 +1,171 @@
+"""The command line. Each command imports what it needs, so `--help` and `check` start fast."""
+
+import io
+import json
+import logging
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import click
+
+from emulator.base.errors import InputError, PluginError
+from emulator.cli.terminal import Messages, err, say, show_table
+
+PATH = click.Path(path_type=Path, readable=False)
+
+
+@click.group(context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(package_name="ris-emulator")
+def cli() -> None:
+    """Emulate a cell-free network with reconfigurable intelligent surfaces.
+
+    \b
+    ris-emulator example mobility     write a scenario to start from
+    ris-emulator mobility.yaml        run it (short for `run mobility.yaml`)
+
+    A run takes --out, --set, --plugin, --workers, --scheduler and --quiet: see `run --help`.
+    Exit codes: 0 done, 2 bad input, 130 interrupted, 1 anything else.
+    """
+
+
+def _takes_scenario(command: Callable[..., Any]) -> Callable[..., Any]:
+    for option in [
+        click.option(
+            "--plugin",
+            "plugins",
+            multiple=True,
+            type=PATH,
+            metavar="FILE.py",
+            help="Load your own precoders, matchers or mobility models.",
+        ),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="KEY=VALUE",
+            help="Override a key, such as csi.delta=0.2. The value is YAML.",
+        ),
+        click.argument("scenario", type=PATH),
+    ]:
+        command = option(command)
+    return command
+
+
+@cli.command()
+@_takes_scenario
+@click.option(
+    "--out", type=PATH, metavar="DIR", help="Results folder. [default: a new one in runs/]"
+)
+@click.option(
+    "--workers", type=click.IntRange(1), help="Processes for a study. [default: all cores]"
+)
+@click.option("--scheduler", metavar="ADDRESS", help="Run a study on this Dask cluster.")
+@click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
+@click.pass_obj
+def run(
+    arguments: list[str],
+    scenario: Path,
+    settings: Sequence[str],
+    plugins: Sequence[Path],
+    out: Path | None,
+    workers: int | None,
+    scheduler: str | None,
+    quiet: bool,
+) -> int:
+    """Run a scenario or a study, or all those in a folder."""
+    from emulator.cli import commands
+
+    loaded, many = commands.load(scenario, settings, plugins), scenario.is_dir()
+    folder = out or commands.new_folder(scenario.resolve().name if many else loaded[scenario].name)
+    try:
+        complete = [
+            commands.run_and_show(
+                each, folder / path.stem if many else folder, workers, scheduler, quiet
+            )
+            for path, each in loaded.items()
+        ]
+    except KeyboardInterrupt:
+        say(f"What was logged is in {folder}, marked incomplete.", err)
+        if any(each.is_study for each in loaded.values()):
+            again = arguments if out else [*arguments, "--out", str(folder)]
+            say(f"Resume with: {commands.command_line(again)}", err)
+        raise
+    finally:
+        for empty in () if out else (folder, folder.parent):  # left by a run that was refused
+            with suppress(OSError):
+                empty.rmdir()
+    return 0 if all(complete) else 1
+
+
+@cli.command()
+@_takes_scenario
+def check(scenario: Path, settings: Sequence[str], plugins: Sequence[Path]) -> None:
+    """Validate a scenario; print its sizes, pilot budget, memory and warnings."""
+    from emulator.cli import commands
+
+    for each in commands.load(scenario, settings, plugins).values():
+        commands.describe(each)
+
+
+@cli.command()
+@click.argument("name", required=False)
+def example(name: str | None) -> None:
+    """List the bundled scenarios, or write one into this folder."""
+    from emulator.scenario.examples import examples, write_example
+
+    if name is None:
+        show_table(["name", "what it shows"], list(examples().items()), labels=2)
+    for path in write_example(name, Path()) if name else ():
+        say(f"Wrote {path}")
+
+
+@cli.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+def report(folder: Path) -> None:
+    """Write DIR/report.html from a results folder."""
+    from emulator.report import write_report
+    from emulator.results.results import load_results
+    from emulator.results.store import REPORT
+
+    write_report(load_results(folder), folder / REPORT)
+    say(f"Wrote {folder / REPORT}")
+
+
+@cli.command()
+def schema() -> None:
+    """Print the scenario's JSON Schema, for editors."""
+    from emulator.scenario.reference import json_schema
+
+    click.echo(json.dumps(json_schema(), indent=1))
+
+
+def execute(arguments: list[str]) -> int:
+    """Run a command line and return its exit code."""
+    named = not arguments or arguments[0] in (*cli.commands, "-h", "--help", "--version")
+    logger, messages = logging.getLogger("emulator"), Messages()
+    logger.addHandler(messages)
+    try:
+        return (
+            cli(arguments if named else ["run", *arguments], standalone_mode=False, obj=arguments)
+            or 0
+        )
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except (click.Abort, KeyboardInterrupt):
+        say("Interrupted.", err)
+        return 130
+    except (InputError, PluginError, OSError, MemoryError) as error:
+        say(str(error) or "The machine ran out of memory.", err, "red")
+        return 2 if isinstance(error, InputError) else 1
+    finally:
+        logger.removeHandler(messages)
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page may lack a name's letters
+        sys.stdout.reconfigure(errors="backslashreplace")
+    sys.exit(execute(sys.argv[1:]))

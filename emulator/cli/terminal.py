@@ -1,0 +1,66 @@
+"""What the command line prints. Users' text is never read as markup or as control codes."""
+
+import logging
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich import box, progress
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from emulator.base.text import printable
+
+out = Console(markup=False, highlight=False, emoji=False)
+err = Console(markup=False, highlight=False, emoji=False, stderr=True)
+_WIDE = out.options.update(width=10_000)
+
+
+def say(text: str, console: Console = out, style: str = "") -> None:
+    console.print(Text(printable(text), style), soft_wrap=True)
+
+
+def show_table(titles: Sequence[str], rows: Sequence[Sequence[str]], labels: int = 1) -> None:
+    """The first `labels` columns are text, and the rest are numbers."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
+    for column, title in enumerate(titles):
+        table.add_column(Text(printable(title)), justify="right" if column >= labels else "left")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    # Folding would break names apart, so a table that is too wide runs on like any long line.
+    table.width = None if labels == len(titles) else out.measure(table, options=_WIDE).maximum
+    out.print(table, crop=False)
+
+
+class Messages(logging.Handler):
+    """Shows the library's warnings above the progress bar."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        say(record.getMessage(), err, "yellow")
+
+
+@contextmanager
+def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
+    """A live bar on a terminal. Elsewhere, its last state is printed once."""
+    bar = progress.Progress(
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TextColumn(unit),
+        progress.TimeRemainingColumn(elapsed_when_finished=True),
+        console=err,
+        disable=quiet,
+        refresh_per_second=4,
+    )
+
+    def update(done: int, total: int) -> None:
+        if not bar.tasks:  # only now, so that a refused run shows no bar
+            bar.add_task(printable(name)[:30], total=total, completed=done)
+            bar.start()
+        bar.update(bar.task_ids[0], completed=done)
+
+    try:
+        yield update
+    finally:
+        if bar.tasks:
+            bar.stop()

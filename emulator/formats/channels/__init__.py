@@ -1,0 +1,1 @@
+"""Channel files: snapshots, replay and recording."""

@@ -1,0 +1,75 @@
+"""Writes the channels of a run to a file that `Replay` reads."""
+
+import tempfile
+import zipfile
+from collections.abc import Mapping
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.lib import format as npy
+from numpy.typing import NDArray
+
+from emulator.base.machine import replacing
+from emulator.channel.layout import AXES
+from emulator.channel.model import ChannelSource
+from emulator.channel.snapshot import Channels
+from emulator.mobility.track import TIME_TOLERANCE_S, Positions
+
+
+class Recording:
+    """A `ChannelSource` that keeps what it passes on. Samples wait on disk until `save`."""
+
+    def __init__(self, source: ChannelSource, sizes: Mapping[str, int], path: Path) -> None:
+        self._source, self._path = source, path
+        self.incident_is_fixed = source.incident_is_fixed
+        self._shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in AXES.items()}
+        self._stack = ExitStack()
+        self._spools = {
+            name: self._stack.enter_context(tempfile.TemporaryFile(dir=path.parent))  # noqa: SIM115
+            for name in AXES
+        }
+        self._samples: dict[int, int] = {}  # place in the spools, by time in units of tolerance
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        channels = self._source.at(time_s, users)
+        tick = round(time_s / TIME_TOLERANCE_S)
+        seen = tick in self._samples  # a delayed estimate returns to a time, maybe with a newcomer
+        place = self._samples.setdefault(tick, len(self._samples))
+        for name, shape in self._shapes.items():
+            if name == "incident":
+                if place == 0 or not self.incident_is_fixed:
+                    self._write(name, place, channels.incident)
+                continue
+            everyone = self._read(name, place) if seen else np.zeros(shape, complex)
+            everyone[:, users.indices] = getattr(channels, name)
+            self._write(name, place, everyone)
+        return channels
+
+    def _write(self, name: str, place: int, array: NDArray[Any]) -> None:
+        self._spools[name].seek(place * array.nbytes)
+        self._spools[name].write(array.tobytes())
+
+    def _read(self, name: str, place: int) -> NDArray[Any]:
+        array = np.zeros(self._shapes[name], complex)
+        self._spools[name].seek(place * array.nbytes)
+        self._spools[name].readinto(array.reshape(-1).view(np.uint8))  # type: ignore[arg-type]
+        return array
+
+    def save(self, end_s: float) -> None:
+        """Write the .npz file. It spans 0 to `end_s` even if nobody was present at either end."""
+        spare = len(self._samples)  # past the end of the spools, which reads as zeros
+        ticks = {0: spare, round(end_s / TIME_TOLERANCE_S): spare} | self._samples
+        order = sorted(ticks)
+        with self._stack, replacing(self._path) as file, zipfile.ZipFile(file, "w") as archive:
+            with archive.open("time_s.npy", "w") as member:
+                npy.write_array(member, np.array(order) * TIME_TOLERANCE_S)
+            for name, shape in self._shapes.items():
+                fixed = name == "incident" and self.incident_is_fixed
+                header = {"descr": "<c16", "fortran_order": False}
+                with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                    full = shape if fixed else (len(order), *shape)
+                    npy.write_array_header_1_0(member, header | {"shape": full})
+                    for place in [0] if fixed else [ticks[tick] for tick in order]:
+                        member.write(self._read(name, place).tobytes())

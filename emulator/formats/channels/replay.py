@@ -1,0 +1,117 @@
+"""Channels over time, from a file.
+
+Each array is a snapshot, which holds throughout, or has time as its first axis. `time_s` gives the
+instants; without it there is one for each slot.
+"""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.base.arrays import FloatArray, checked
+from emulator.base.errors import InputError
+from emulator.channel.layout import AXES, AXIS_NAMES
+from emulator.channel.snapshot import Channels
+from emulator.formats.channels import files
+from emulator.mobility.track import TIME_TOLERANCE_S, Positions
+
+PROBED_SAMPLES = 16  # of a series, for its gain
+
+
+def _as_meant(time_s: FloatArray) -> FloatArray:
+    """Times that passed through single precision, moved so that none falls after its instant.
+
+    As a single, 0.07 s is 0.3 ns late and 1.07 s is 52 ns late, so a slot at that time would get
+    the sample before. An even grid from 0 is rebuilt, since a running sum drifts further.
+    """
+    with np.errstate(over="ignore"):
+        single = time_s.astype(np.float32)
+    steps = np.diff(time_s)
+    if not (np.array_equal(single, time_s) and len(steps) and steps.min() > 0):
+        return time_s
+    rounding = np.spacing(np.abs(single)).astype(float)
+    if time_s[0] == 0 and (np.abs(steps - steps[0]) <= 2 * rounding[1:]).all():
+        time_s = steps[0] * np.arange(len(time_s))
+    return time_s - np.minimum(4 * rounding, steps.min() / 4)
+
+
+class Replay:
+    """A `ChannelSource` that gives the file's latest sample at or before each time."""
+
+    def __init__(self, path: Path, sizes: Mapping[str, int], slot_s: float, slots: int) -> None:
+        """`sizes` has the scenario's length of each axis; K counts all the users of the run."""
+        arrays, self._matlab = files.read_raw(path)
+        self._path = path
+        try:
+            self._arrays = {name: self._series(name, arrays[name], sizes) for name in AXES}
+            self._time_s = self._times(arrays.get("time_s"), slot_s, slots)
+        except InputError as error:
+            raise InputError(f"{path}: {error}") from None
+        self.incident_is_fixed = len(self._arrays["incident"]) == 1
+        spread = {name: a[:: -(-len(a) // PROBED_SAMPLES)] for name, a in self._arrays.items()}
+        self.warnings = files.gain_warnings(path, spread)
+
+    def _series(self, name: str, array: NDArray[Any], sizes: Mapping[str, int]) -> NDArray[Any]:
+        """`array` with a leading time axis, once its other axes agree with the scenario."""
+        axes = AXES[name]
+        if files.is_transposed(name, self._matlab):
+            axes = axes[:3] + axes[:2:-1]
+        expected = tuple(sizes[axis] for axis in axes)
+        if array.size == 0 and 0 in expected:
+            return np.zeros((1, *expected))
+        label = files.MATLAB_NAMES[name] if self._matlab else name
+        if array.ndim > 6:
+            raise InputError(f"{label} has {array.ndim} axes, but needs (time, {', '.join(axes)})")
+        readings = [files.padded(array, 5)[None]] if array.ndim < 6 else []
+        readings.append(files.padded(array, 6))
+        best = min(readings, key=lambda each: np.sum(np.not_equal(each.shape[1:], expected)))
+        wrong = [
+            f"axis {axis} ({AXIS_NAMES[axis]}) is {found} in the file and {wanted} in the scenario"
+            for axis, found, wanted in zip(axes, best.shape[1:], expected, strict=True)
+            if found != wanted
+        ]
+        if wrong:
+            raise InputError(
+                f"{label} has shape {array.shape}, for (time, {', '.join(axes)}): "
+                + "; ".join(wrong)
+            )
+        return best
+
+    def _times(self, given: NDArray[Any] | None, slot_s: float, slots: int) -> NDArray[Any]:
+        lengths = {name: len(array) for name, array in self._arrays.items() if len(array) != 1}
+        if given is not None:
+            lengths["time_s"] = given.size
+        if len(set(lengths.values())) > 1 or 0 in lengths.values():
+            listed = ", ".join(f"{name} has {length}" for name, length in lengths.items())
+            raise InputError(f"the time axes are empty or disagree: {listed}")
+        if not lengths:
+            return np.zeros(1)
+        if given is None:
+            time_s = slot_s * np.arange(max(lengths.values()))
+        else:
+            time_s = _as_meant(checked("time_s", given, float).ravel())
+        steps = np.diff(time_s)
+        if (steps <= 0).any() or time_s[0] > TIME_TOLERANCE_S:
+            raise InputError("time_s must rise, and start at or before 0")
+        held_until_s = time_s[-1] + (steps[-1] if len(steps) else slot_s)
+        if held_until_s <= (slots - 1) * slot_s + TIME_TOLERANCE_S:
+            raise InputError(
+                f"the time axis has {len(time_s)} samples and covers {held_until_s:g} s, but the "
+                f"scenario has {slots} slots and lasts {slots * slot_s:g} s; "
+                "shorten time.duration_s"
+            )
+        return time_s
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        sample = max(int(np.searchsorted(self._time_s, time_s + TIME_TOLERANCE_S, "right")) - 1, 0)
+        arrays = {}
+        for name, series in self._arrays.items():
+            array = files.converted(name, series[min(sample, len(series) - 1)], self._matlab)
+            arrays[name] = array if name == "incident" else array[:, users.indices]
+        try:
+            return Channels(**arrays)
+        except InputError as error:
+            raise InputError(f"{self._path}: in time sample {sample}, {error}") from None

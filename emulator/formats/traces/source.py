@@ -1,0 +1,101 @@
+"""A trace file as a stream of text: unzipped, decoded, and limited in size."""
+
+import codecs
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, cast
+
+from emulator.base.errors import InputError
+from emulator.base.text import marked_encoding
+from emulator.formats.traces.options import TraceOptions
+
+CHUNK = 2**20
+MAX_LINE = 2**26  # BonnMotion puts a whole node on one line
+_DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
+
+
+class Source:
+    """Opens the file anew for each pass. Readers raise and warn through it."""
+
+    def __init__(self, options: TraceOptions) -> None:
+        self.options = options
+        self.warnings: list[str] = []
+        with self.binary() as file:
+            self.is_parquet = file.read(4) == b"PAR1"
+        self._encoding = "" if self.is_parquet else self._survey()
+
+    def error(self, cause: str, line: int | None = None) -> InputError:
+        return InputError(f"{self.options.path}{'' if line is None else f':{line}'}: {cause}")
+
+    def warn(self, cause: str) -> None:
+        if (text := f"{self.options.path.name}: {cause}") not in self.warnings:
+            self.warnings.append(text)
+
+    @contextmanager
+    def binary(self) -> Iterator[IO[bytes]]:
+        path = self.options.path
+        if path.exists() and not path.is_file():
+            raise self.error("is not a file")
+        try:
+            with path.open("rb") as file:
+                zipped = file.read(2) == b"\x1f\x8b"
+                file.seek(0)
+                yield cast(IO[bytes], gzip.GzipFile(fileobj=file)) if zipped else file
+        except (gzip.BadGzipFile, EOFError, zlib.error) as error:
+            raise self.error(f"the gzip data is damaged or cut short ({error})") from None
+        except OSError as error:
+            raise self.error(f"cannot be read: {error.strerror}") from None
+
+    def check_size(self, size_bytes: int) -> None:
+        if size_bytes > self.options.max_size_mb * 1e6:
+            raise self.error(
+                f"is over {self.options.max_size_mb:g} MB, counted after unzipping; "
+                "cut it, or raise max_size_mb"
+            )
+
+    def _survey(self) -> str:
+        """One quick pass that enforces the size limit and finds the encoding."""
+        size, head, is_utf8 = 0, b"", True
+        decoder = codecs.getincrementaldecoder("utf-8")()
+        with self.binary() as file:
+            while chunk := file.read(CHUNK):
+                size, head = size + len(chunk), head or chunk
+                self.check_size(size)
+                try:
+                    decoder.decode(chunk)
+                except UnicodeDecodeError:
+                    is_utf8 = False
+        declared = _DECLARED.match(head)
+        encoding = marked_encoding(head) or self.options.encoding
+        if not encoding and b"\0" in head:
+            raise self.error("is binary, not a trace; save a spreadsheet as CSV")
+        if not encoding and declared and not declared[1].lower().startswith(b"utf"):
+            encoding = declared[1].decode()
+        if not encoding and not is_utf8:
+            self.warn("is not UTF-8, and was read as Windows-1252; if ids look wrong, set encoding")
+        return encoding or ("utf-8" if is_utf8 else "cp1252")
+
+    @contextmanager
+    def text(self) -> Iterator[IO[str]]:
+        with self.binary() as file:
+            try:
+                text = io.TextIOWrapper(file, self._encoding)
+            except LookupError:
+                raise self.error(f"the encoding {self._encoding!r} is not known") from None
+            try:
+                yield text
+            except UnicodeError as error:
+                raise self.error(f"is not {self._encoding} text ({error}); set encoding") from None
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """Lines that are not blank, with their numbers."""
+        with self.text() as text:
+            for number, line in enumerate(iter(lambda: text.readline(MAX_LINE), ""), 1):
+                if len(line) == MAX_LINE:
+                    raise self.error(f"the line is over {MAX_LINE:,} characters", number)
+                if line.strip("\x1a \t\n"):  # old Windows tools end a file with Ctrl-Z
+                    yield number, line.rstrip("\n")

@@ -1,0 +1,1 @@
+"""Tables of id, time and position, as people, loggers and spreadsheets save them."""

@@ -1,0 +1,124 @@
+"""Where a text table's data begins, how its rows are split, and what stands above them."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from functools import lru_cache, partial
+from itertools import islice
+
+from emulator.formats.traces.samples import to_number
+from emulator.formats.traces.source import Source
+from emulator.formats.traces.tables.columns import is_header, with_units
+from emulator.formats.traces.tables.dates import is_date, time_of_day
+from emulator.formats.traces.tables.numbers import plain
+
+SAMPLE_LINES = 200
+_DELIMITERS = "\t;,| "
+
+Rows = Iterator[tuple[int, list[str]]]  # each with its line
+
+
+@dataclass(frozen=True)
+class Layout:
+    rows: Callable[[], Rows]  # a fresh pass over the data
+    header: list[str]  # empty if there is none
+    header_line: int
+    delimiter: str = ""
+    preamble: list[str] = field(default_factory=list)
+
+
+@lru_cache(maxsize=4096)
+def is_value(cell: str) -> bool:
+    """Whether the cell looks like a number or a time."""
+    if cell.endswith(",") or len(cell) > 60 or not any(map(str.isdigit, cell)):
+        return False
+    numbers = (to_number(plain(cell, mark) or "") for mark in ".,")
+    return any(n is not None for n in (*numbers, time_of_day(cell))) or is_date(cell)
+
+
+def _values(cells: list[str]) -> int:
+    return sum(map(is_value, cells))
+
+
+def _split(text: str, delimiter: str) -> list[str]:
+    if '"' not in text:
+        return text.split() if delimiter == " " else [c.strip() for c in text.split(delimiter)]
+    text = text.strip() if delimiter == " " else text
+    return [c.strip() for c in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
+
+
+def _rows(source: Source, delimiter: str, after: int) -> Rows:
+    for line, text in source.lines():
+        try:
+            cells = _split(text, delimiter) if line > after else []
+        except csv.Error as error:
+            raise source.error(f"is not a row of a table: {error}", line) from None
+        if any(cells):
+            yield line, cells
+
+
+def _delimiter(sample: list[str]) -> str:
+    """The first that splits rows into three values, and into not far fewer than the best one does.
+    Spaces come last, since they also split dates and names."""
+    counts = {d: [_values(_split(text, d)) for text in sample] for d in _DELIMITERS}
+    most = max(map(sum, counts.values()))
+    good = (d for d, each in counts.items() if max(each) >= 3 and 2 * sum(each) >= most)
+    return next(good, max(counts, key=lambda d: sum(counts[d])))
+
+
+def _headings(text: str, delimiter: str, width: int) -> Iterator[list[str]]:
+    """The ways to read a line as names: split as the rows are, or else in any way that gives
+    each column one."""
+    for each in dict.fromkeys(delimiter + _DELIMITERS):
+        line = text
+        if each == " ":  # `time (s)` is one name, and a comment mark is none
+            line = re.sub(r"\s+(?=[(\[])", "", re.sub(r"^\s*(#|%|//)+", "", text))
+        cells = _split(line, each)
+        if (each == delimiter or len(cells) == width) and _values(cells) < 2:
+            yield cells
+
+
+def _is_data(cells: list[str]) -> bool:
+    return _values(cells) >= 2 and not cells[0].startswith(("#", "%"))
+
+
+def text_layout(source: Source) -> Layout:
+    lines = {line: text[:10_000] for line, text in islice(source.lines(), SAMPLE_LINES)}
+    delimiter, given = _delimiter(list(lines.values())), dict(source.options.columns)
+    rows = {line: _split(text, delimiter) for line, text in lines.items()}
+    rows = {line: cells for line, cells in rows.items() if any(cells)}
+    data = [line for line, cells in rows.items() if _is_data(cells)]
+    widths = Counter(len(rows[line]) for line in reversed(data))
+    width = widths.most_common(1)[0][0] if data else 0
+    full = [n for n in data if len(rows[n]) == width]
+
+    def layout(header: list[str], line: int) -> Layout:
+        last = line
+        below = next((n for n in rows if n > line), None)
+        for units in _headings(lines[below], delimiter, width) if header and below else ():
+            if below and (merged := with_units(header, units)):
+                header, last = merged, below
+                break
+        preamble = [text for n, text in lines.items() if n < line + (not header)]
+        return Layout(partial(_rows, source, delimiter, last), header, line, delimiter, preamble)
+
+    named = None  # the last line of known names before data follows it
+    for line in rows:
+        if named and line in data:
+            break
+        readings = () if line in data else _headings(lines[line], delimiter, width)
+        if header := next((cells for cells in readings if is_header(cells, given)), None):
+            named = header, line
+    if named:
+        return layout(*named)
+    if not data:
+        raise source.error("is not SUMO, ns-2, BonnMotion or GPX, nor a table with rows of numbers")
+    # Rows of numbers are passed over only inside a preamble that began with text.
+    first = data[0] if data[0] == min(rows) else full[0]
+    above = max((n for n in rows if n < first), default=0)
+    readings = _headings(lines[above], delimiter, width) if above else ()
+    if header := next((cells for cells in readings if len(cells) == width), None):
+        return layout(header, above)
+    return layout([], first - 1)

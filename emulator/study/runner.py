@@ -1,0 +1,142 @@
+"""`run`: from a scenario to its results, in memory or in a folder."""
+
+import logging
+from collections.abc import Callable
+from contextlib import ExitStack
+from itertools import count
+from os import PathLike
+from pathlib import Path
+
+from emulator.assembly import physics
+from emulator.assembly.loading import fingerprint, resolved_yaml, survey
+from emulator.base.arrays import whole_number
+from emulator.base.errors import InputError
+from emulator.base.interrupts import deferred_interrupt
+from emulator.engine.emulation import emulate
+from emulator.precoding.solver import compile_kernels
+from emulator.results import manifest as manifests
+from emulator.results.log import Log
+from emulator.results.manifest import Manifest, Study
+from emulator.results.results import Results, to_csv
+from emulator.results.store import CHANNELS, SCENARIO, SUMMARY, Folder, Memory, PieceWriter, Store
+from emulator.results.tables import Tables
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.sweep import Sweep
+from emulator.study.cluster import connect
+from emulator.study.study import run_study
+
+Progress = Callable[[int, int], None]
+
+logger = logging.getLogger("emulator")
+
+
+def run(
+    scenario: Scenario,
+    out: str | PathLike[str] | None = None,
+    *,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Run a scenario or a study. With `out`, write a results folder; a study resumes there.
+
+    A study runs on `workers` local processes, by default one for each core, or on the Dask cluster
+    at `scheduler`. `progress(done, total)` is told of each slot, or of each run of a study. Runs of
+    a study that fail are listed in `results.failures`.
+    """
+    manifest, text = _manifest(scenario), resolved_yaml(scenario)
+    if workers is not None:
+        whole_number("workers", workers, 1)
+    if scheduler and not scenario.is_study:
+        raise InputError("--scheduler is for studies; add sweep or replications to the scenario")
+    if scenario.channel.record and out is None:
+        raise origin_of(scenario).error(["channel", "record"], "needs a results folder: pass out")
+    folder = None if out is None else Folder(Path(out).absolute())
+    store, progress = folder or Memory(), progress or (lambda done, total: None)
+    results = Results(manifest, text, store)
+
+    with ExitStack() as stack:
+        client = stack.enter_context(connect(scheduler)) if scheduler else None
+        if folder:
+            stack.enter_context(folder.claimed(manifest))
+            folder.write({SCENARIO: text})
+            stack.callback(_write_summary, folder, results)
+        for warning in manifest.warnings:
+            logger.warning("Warning: %s", warning)
+        if manifest.study:
+            run_study(scenario, store, manifest.study.failures, workers, client, progress)
+        else:
+            record_to = folder.path / CHANNELS if folder and scenario.channel.record else None
+            _run_once(scenario, store, progress, record_to)
+        _conclude(results)
+    if folder:
+        from emulator.report.files import write_figures  # Matplotlib is slow to import
+
+        write_figures(results, folder.path)
+    return results
+
+
+def _run_once(scenario: Scenario, store: Store, progress: Progress, record_to: Path | None) -> None:
+    pieces, slots, total = count(), count(1), scenario.time.slots
+
+    def keep(tables: Tables) -> None:
+        number = next(pieces)
+        store.put(number, PieceWriter(keep_empty=number == 0).add(tables).finish())
+
+    def after_slot() -> None:
+        progress(next(slots), total)
+        stop_if_asked()
+
+    compile_kernels()
+    progress(0, total)
+    with deferred_interrupt() as stop_if_asked:
+        emulate(scenario, 0, Log(survey(scenario).text_ids, keep), after_slot, record_to)
+
+
+def _conclude(results: Results) -> None:
+    manifest = results.manifest
+    failures = manifest.study.failures if manifest.study else []
+    failures.sort(key=lambda failure: failure.run)
+    manifest.complete = not failures
+    if failures:
+        logger.error("%d runs failed. The first: %s", len(failures), failures[0].cause)
+    converged = results.runs.groupby("scheme", sort=False)["converged"].mean()
+    if cut := [
+        f"{name} ({100 * (1 - share):.3g} %)" for name, share in converged.items() if share < 1
+    ]:
+        manifest.warnings.append(f"solves ended at max_iterations in {', '.join(cut)}")
+        logger.warning("Warning: %s", manifest.warnings[-1])
+
+
+def _write_summary(folder: Folder, results: Results) -> None:
+    """Also after an interruption, for what there is."""
+    folder.write(
+        {SUMMARY: to_csv(results.summary()), manifests.FILE_NAME: results.manifest.to_json()}
+    )
+
+
+def _manifest(scenario: Scenario) -> Manifest:
+    found, study = survey(scenario), None
+    if scenario.is_study:
+        sweep = Sweep(scenario)
+        study = Study(
+            axes=sweep.axes,
+            values=sweep.columns,
+            held=sweep.own_steps(),
+            replications=sweep.replications,
+            **scenario.figure.model_dump(),
+        )
+    return Manifest(
+        name=scenario.name,
+        seed=scenario.seed,
+        versions=manifests.package_versions(),
+        fingerprint=fingerprint(scenario),
+        schemes=found.schemes,
+        slots=scenario.time.slots,
+        slot_s=scenario.time.slot_s,
+        stations_m=physics.station_positions(scenario).tolist(),
+        surfaces_m=physics.surface_positions(scenario).tolist(),
+        text_ids=found.text_ids,
+        warnings=found.warnings,
+        study=study,
+    )
