@@ -1,6 +1,8 @@
 """ns-2 movement scripts. They are parsed, never run."""
 
+import math
 import re
+from array import array
 from collections import defaultdict
 from dataclasses import replace
 
@@ -91,10 +93,7 @@ def _follow(node: int, start: list[float], orders: list[Order]) -> Stay:
             rows.append(goal)
         elif order[2] > 1e-12:
             goal[1:3] = order[:2]
-            goal[0] += np.linalg.norm(goal[1:] - here[1:]) / order[2]
+            goal[0] += math.hypot(order[0] - here[1], order[1] - here[2]) / order[2]
             if goal[0] > here[0]:
                 rows.append(goal)
-    stay = Stay(str(node), remains=True)
-    for row in rows:
-        stay.add(*row)
-    return stay
+    return Stay(str(node), array("d", np.array(rows).tobytes()), remains=True)

@@ -50,6 +50,11 @@ def to_number(text: str) -> float | None:
 
 
 def number(source: Source, line: int, name: str, text: str | None) -> float:
+    try:  # the usual case, without a further call
+        if text and abs(plain := float(text)) <= LARGEST and "_" not in text:
+            return plain
+    except ValueError:
+        pass
     value = to_number(text or "")
     if value is None:
         cause = f"{shown(text)}, not a usable number" if text else "missing"

@@ -70,7 +70,8 @@ def is_header(cells: list[str], given: dict[str, str | int]) -> bool:
 def with_units(header: list[str], row: list[str]) -> list[str] | None:
     """The header with the row's units in it, if that is a row of units."""
     units = [cell.strip("#%()[]- ").lower() for cell in row] + [""] * len(header)
-    if sum(unit in _ALL_UNITS for unit in units) < 2 or len(row) > len(header):
+    known = sum(unit in _ALL_UNITS for unit in units)
+    if (known < 2 and "-" not in row and any(units)) or len(row) > len(header):
         return None
     pairs = zip(header, units, strict=False)
     return [f"{n} ({unit})" if unit and not _name_and_unit(n)[1] else n for n, unit in pairs]

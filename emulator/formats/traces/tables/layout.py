@@ -68,7 +68,7 @@ def _delimiter(sample: list[str]) -> str:
     return next(good, max(counts, key=lambda d: sum(counts[d])))
 
 
-def _headings(text: str, delimiter: str, width: int) -> Iterator[list[str]]:
+def _headings(text: str, delimiter: str, widths: range) -> Iterator[list[str]]:
     """The ways to read a line as names: split as the rows are, or else in any way that gives
     each column one."""
     for each in dict.fromkeys(delimiter + _DELIMITERS):
@@ -76,7 +76,7 @@ def _headings(text: str, delimiter: str, width: int) -> Iterator[list[str]]:
         if each == " ":  # `time (s)` is one name, and a comment mark is none
             line = re.sub(r"\s+(?=[(\[])", "", re.sub(r"^\s*(#|%|//)+", "", text))
         cells = _split(line, each)
-        if (each == delimiter or len(cells) == width) and _values(cells) < 2:
+        if (each == delimiter or len(cells) in widths) and _values(cells) < 2:
             yield cells
 
 
@@ -90,14 +90,15 @@ def text_layout(source: Source) -> Layout:
     rows = {line: _split(text, delimiter) for line, text in lines.items()}
     rows = {line: cells for line, cells in rows.items() if any(cells)}
     data = [line for line, cells in rows.items() if _is_data(cells)]
-    widths = Counter(len(rows[line]) for line in reversed(data))
-    width = widths.most_common(1)[0][0] if data else 0
+    counts = Counter(len(rows[line]) for line in reversed(data))
+    width = counts.most_common(1)[0][0] if data else 0
     full = [n for n in data if len(rows[n]) == width]
+    widths = range(width - all(not rows[n][-1] for n in full), width + 1)  # a trailing separator
 
     def layout(header: list[str], line: int) -> Layout:
         last = line
         below = next((n for n in rows if n > line), None)
-        for units in _headings(lines[below], delimiter, width) if header and below else ():
+        for units in _headings(lines[below], delimiter, widths) if header and below else ():
             if below and (merged := with_units(header, units)):
                 header, last = merged, below
                 break
@@ -108,7 +109,7 @@ def text_layout(source: Source) -> Layout:
     for line in rows:
         if named and line in data:
             break
-        readings = () if line in data else _headings(lines[line], delimiter, width)
+        readings = () if line in data else _headings(lines[line], delimiter, widths)
         if header := next((cells for cells in readings if is_header(cells, given)), None):
             named = header, line
     if named:
@@ -118,7 +119,7 @@ def text_layout(source: Source) -> Layout:
     # Rows of numbers are passed over only inside a preamble that began with text.
     first = data[0] if data[0] == min(rows) else full[0]
     above = max((n for n in rows if n < first), default=0)
-    readings = _headings(lines[above], delimiter, width) if above else ()
+    readings = _headings(lines[above], delimiter, widths) if above else ()
     if header := next((cells for cells in readings if len(cells) == width), None):
         return layout(header, above)
     return layout([], first - 1)
