@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from emulator import Channels, load_scenario
-from emulator.assembly import physics
+from emulator.assembly.channels import channel_source
 from emulator.assembly.population import populate
 from emulator.base.randomness import Streams
 from emulator.mobility.track import Positions
@@ -29,7 +29,7 @@ def snapshot(network: str, draw: int = 0, overrides: dict[str, Any] | None = Non
     scenario = load_scenario(SCENARIOS / "paper" / f"{NETWORKS[network]}.yaml", settings)
     streams = Streams(draw)
     visits = populate(scenario, streams).visits
-    return physics.channel_source(scenario, len(visits), streams).at(0, Positions.of(visits, 0))
+    return channel_source(scenario, len(visits), streams).at(0, Positions.of(visits, 0))
 
 
 def timed(work: Callable[[], Any], least_s: float = 0.0) -> tuple[float, Any]:

@@ -16,7 +16,7 @@ from benchmarks.common import SCENARIOS, Rows, snapshot, timed
 from benchmarks.solvers import baseline
 from emulator import load_scenario, run
 from emulator.channel.model import ChannelModel
-from emulator.csi.acquisition import Acquisition
+from emulator.csi.delta import DeltaMeter
 from emulator.engine.controller import Controller
 from emulator.engine.scoring import Scorer
 from emulator.formats.traces.options import TraceOptions
@@ -25,7 +25,7 @@ from emulator.results.log import Log
 
 PARTS = {
     "true channels": (ChannelModel, "at"),
-    "acquisition": (Acquisition, "pairs"),
+    "acquisition": (DeltaMeter, "_measure"),
     "matching (LCR)": (Controller, "match"),
     "precoding": (Controller, "precode"),
     "scoring": (Scorer, "score"),

@@ -127,3 +127,18 @@ def garbled(content, seed, count):
             case 3:
                 data[start:start] = rng.choice([b"9e99", b"-", b"nan", b'"', b"\n", b",", b" 0 "])
         yield bytes(data)
+
+
+def matched_filter(problem):
+    """A plain precoder that also turns the surfaces."""
+    reflection = problem.reflection * np.exp(1j * problem.rng.random(problem.reflection.shape))
+    w = problem.channels.effective(reflection)[:, :, :, 0].conj().swapaxes(1, 2)
+    power_w = np.maximum(np.sum(np.abs(w) ** 2, axis=(1, 2, 3)), 1e-300)
+    return w * np.sqrt(problem.max_power_w / power_w)[:, None, None, None], reflection
+
+
+def visitors(folder):
+    """Overrides for users who come and go, with nobody in slots 0 and 11."""
+    path = folder / "visitors.csv"
+    path.write_text("id,t,x,y\na,0.01,9,0\na,0.07,9.1,0\nb,0.03,30,0\nb,0.1,30,0.1")
+    return {"users.groups": [{"mobility": "trace", "path": path, "start_s": 0}]}

@@ -4,52 +4,34 @@ import shutil
 import subprocess
 import sys
 import zipfile
-from typing import get_args
 
 import emulator
-from emulator.report.style import METRIC_LABELS
-from emulator.results.tally import METRICS
-from emulator.scenario.schema import Metric
 from tests.support import ROOT
 
 # A module may import only from its own layer and those before it.
-LAYERS = [
-    "errors text arrays machine randomness threads interrupts",
-    "mobility",
-    "channel",
-    "csi",
-    "precoding",
-    "matching",
-    "scenario",
-    "results",
-    "engine",
-    "study",
-    "report",
-    "runner",
-    "terminal commands cli __init__ __main__",
-]
-RANK = {name: rank for rank, layer in enumerate(LAYERS) for name in layer.split()}
+LAYERS = "base mobility channel surface csi precoding matching formats results engine scenario"
+LAYERS += " assembly report study cli rl __init__ __main__"
+RANK = {name: rank for rank, name in enumerate(LAYERS.split())}
 NEVER = {
     "precoding": {"csi", "mobility", "pandas", "simpy"},
     "matching": {"mobility", "pandas", "simpy"},
-    "results": {"scenario", "precoding", "matching"},
-    "report": {"scenario", "engine", "study", "precoding", "matching"},
+    "results": {"precoding", "matching"},
+    "engine": {"formats"},
+    "scenario": {"engine", "matching"},
+    "report": {"scenario", "assembly", "engine", "precoding", "matching"},
 }
 
 
 def test_imports_run_one_way():
     for path in (ROOT / "emulator").rglob("*.py"):
         own = path.relative_to(ROOT / "emulator").with_suffix("").parts[0]
+        assert own in RANK, path
         for node in ast.walk(ast.parse(path.read_text("utf-8"))):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 module = getattr(node, "module", node.names[0].name)
                 used = module.removeprefix("emulator.").partition(".")[0]
                 assert used not in NEVER.get(own, ()), path
                 assert not module.startswith("emulator.") or RANK[used] <= RANK[own], path
-
-
-def test_the_metrics_a_scenario_may_draw_are_summarised_and_have_labels():
-    assert set(get_args(Metric)) == set(METRIC_LABELS) <= set(METRICS)
 
 
 def test_every_public_name_loads_and_is_documented():

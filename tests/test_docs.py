@@ -11,7 +11,8 @@ import pytest
 from nbclient import NotebookClient
 from pydantic import BaseModel
 
-from emulator.results.tables import COLUMNS, schema
+from emulator.results.columns import COLUMNS
+from emulator.results.tables import schema
 from emulator.scenario.document import parse_value
 from emulator.scenario.fields import Section
 from tests.support import ROOT, SCENARIOS, small

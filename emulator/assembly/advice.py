@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from emulator.assembly import physics
+from emulator.assembly.channels import replay
 from emulator.assembly.population import Population
 from emulator.assembly.ranges import outside_models
 from emulator.assembly.unused import unused_keys
@@ -28,10 +29,10 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     if not tracks:
         return [*found, "no user is present in any slot"]
     found += _speed(scenario, tracks)
-    if scenario.channel.replay is None:
+    if not scenario.channel.replaced_by:
         found += [*_distances(scenario, tracks), *outside_models(scenario, tracks)]
-    else:
-        found += physics.replay(scenario, population.users).warnings
+    elif scenario.channel.replay:
+        found += replay(scenario, population.users).warnings
     return found
 
 
@@ -40,7 +41,7 @@ def pilot_budget(
 ) -> tuple[int, int, float]:
     """The most pilot symbols in a frame's first slot, in each other slot, and on average.
     Without `matched`, the other slots acquire no pair."""
-    pilots, slots = physics.pilots(scenario), scenario.time.slots_per_frame
+    pilots, slots = physics.counts(scenario), scenario.time.slots_per_frame
     limit = scheme.match_limit(scenario.ris.used)
     first = pilots.symbols(users, users * pilots.surfaces * bool(limit), first_slot=True)
     other = pilots.symbols(users, users * limit if matched else 0)
@@ -48,7 +49,7 @@ def pilot_budget(
 
 
 def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
-    slot_symbols, frame = physics.pilots(scenario).slot_symbols, scenario.time.slots_per_frame
+    slot_symbols, frame = physics.counts(scenario).slot_symbols, scenario.time.slots_per_frame
     independent = scenario.channel.fading == "independent"
     for name, scheme in scenario.schemes.items():
         # Adaptive matching takes only the pairs that fit.

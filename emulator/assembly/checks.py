@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from emulator.assembly import physics
+from emulator.assembly.channels import channel_source
 from emulator.assembly.footprint import memory_estimate
 from emulator.assembly.population import Population, declared_users, populate
 from emulator.base.errors import InputError
@@ -32,7 +33,7 @@ def check(scenario: Scenario) -> Population:
     _check_spacing(scenario, population)
     _check_events(scenario, population)
     if scenario.channel.replay is not None:
-        physics.channel_source(scenario, population.users, Streams(scenario.seed))
+        channel_source(scenario, population.users, Streams(scenario.seed))
     return population
 
 

@@ -125,6 +125,7 @@ def _survey(scenario: Scenario) -> Survey:
 
 def _names(scenario: Scenario) -> Iterator[str]:
     yield from (group.mobility for group in scenario.users.groups)
+    yield scenario.channel.source or ""
     for scheme in scenario.schemes.values():
         yield from (scheme.solver, scheme.matching)
 

@@ -1,23 +1,20 @@
 """A scenario's radio network, in the units and objects of the layers below."""
 
 import math
-from functools import lru_cache
-from pathlib import Path
 
 import numpy as np
 
 from emulator.base.arrays import FloatArray
-from emulator.base.errors import InputError
-from emulator.base.machine import file_version
-from emulator.base.randomness import Streams
-from emulator.channel.geometry import linear_arrays, planar_surfaces
-from emulator.channel.layout import AXES
-from emulator.channel.model import Air, ChannelModel, ChannelSource, LinkType
+from emulator.base.timing import Timing
+from emulator.channel.model import LinkType
 from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, PowerLaw, Tr38901
-from emulator.csi.pilots import Pilots
-from emulator.formats.channels.replay import Replay
+from emulator.csi.counts import Counts
 from emulator.scenario.fields import linear, watts
-from emulator.scenario.schema import Link, Scenario, origin_of
+from emulator.scenario.schema import Link, Scenario
+
+
+def timing(scenario: Scenario) -> Timing:
+    return Timing(**vars(scenario.time))
 
 
 def wavelength_m(scenario: Scenario) -> float:
@@ -50,7 +47,7 @@ def sizes(scenario: Scenario, users: int) -> dict[str, int]:
     }
 
 
-def pilots(scenario: Scenario) -> Pilots:
+def counts(scenario: Scenario) -> Counts:
     stations = scenario.base_stations
     if scenario.channel.incident.rician_factor < math.inf:
         rank = stations.used * stations.antennas
@@ -58,7 +55,7 @@ def pilots(scenario: Scenario) -> Pilots:
         rank = stations.used if scenario.channel.line_of_sight == "geometric" else 1
     slot_symbols = float(f"{scenario.time.slot_s * scenario.radio.subcarrier_bandwidth_hz:.12g}")
     ris, antennas = scenario.ris, scenario.users.antennas
-    return Pilots(scenario.csi.pilots, antennas, ris.used, ris.elements, rank, slot_symbols)
+    return Counts(scenario.csi.pilots, antennas, ris.used, ris.elements, rank, slot_symbols)
 
 
 def link_type(scenario: Scenario, name: str) -> LinkType:
@@ -69,44 +66,3 @@ def link_type(scenario: Scenario, name: str) -> LinkType:
         else Tr38901(link.model, link.los, scenario.radio.carrier_hz)
     )
     return LinkType(path_loss, link.rician_factor, link.shadowing, link.distance_m)
-
-
-@lru_cache(maxsize=1)
-def _replay(
-    path: Path, version: object, axes: tuple[tuple[str, int], ...], slot_s: float, slots: int
-) -> Replay:
-    """Each point and replication of a study asks again, so the last file is kept."""
-    return Replay(path, dict(axes), slot_s, slots)
-
-
-def replay(scenario: Scenario, users: int) -> Replay:
-    path, axes = Path(scenario.channel.replay or ""), tuple(sizes(scenario, users).items())
-    try:
-        return _replay(path, file_version(path), axes, scenario.time.slot_s, scenario.time.slots)
-    except InputError as error:
-        raise origin_of(scenario).error(["channel", "replay"], f"fails: {error}") from None
-
-
-def channel_source(scenario: Scenario, users: int, streams: Streams) -> ChannelSource:
-    """`users` counts all who appear in the run."""
-    channel, ris, time = scenario.channel, scenario.ris, scenario.time
-    if channel.replay is not None:
-        return replay(scenario, users)
-    facing = None if ris.facing is None else np.resize(ris.facing, (ris.used, 3))
-    air = Air(
-        wavelength_m=wavelength_m(scenario),
-        subcarriers=scenario.radio.subcarriers,
-        subcarrier_spacing_hz=scenario.radio.subcarrier_bandwidth_hz,
-        slot_s=time.slot_s,
-        doppler=channel.fading == "doppler",
-        geometric=channel.line_of_sight == "geometric",
-        delay_spread_s=channel.delay_spread_s,
-    )
-    return ChannelModel(
-        linear_arrays(station_positions(scenario), scenario.base_stations.antennas),
-        planar_surfaces(surface_positions(scenario), ris.elements, facing),
-        scenario.users.antennas,
-        {name: link_type(scenario, name) for name in AXES},
-        air,
-        streams,
-    )

@@ -1,4 +1,4 @@
-"""Users' own precoders, matchers and mobility models.
+"""Users' own algorithms, mobility models and channel sources.
 
 A scenario only names them. Code runs only if it was passed in, or its file was named by `--plugin`.
 """
@@ -60,7 +60,7 @@ def _load_file(path: Path) -> dict[str, Any]:
 def load_plugins(plugins: Plugins | None) -> dict[str, Any]:
     if isinstance(plugins, Mapping):
         for name, plugin in plugins.items():
-            if not callable(plugin):
+            if not (callable(plugin) or hasattr(plugin, "at")):
                 raise InputError(f"the plugin {name!r} is not a function, a class or a callable")
         return dict(plugins)
     loaded: dict[str, Any] = {}
@@ -89,7 +89,16 @@ def identity(plugin: Any) -> str:
     return f"{name}\n{source}\n{settings}"
 
 
-def instantiate(name: str, plugin: Any, options: Mapping[str, Any]) -> Callable[..., Any]:
+def takes(plugin: Any, argument: str) -> bool:
+    try:
+        return argument in inspect.signature(plugin).parameters
+    except (TypeError, ValueError):
+        return False
+
+
+def instantiate(
+    name: str, plugin: Any, options: Mapping[str, Any], method: str = "__call__"
+) -> Callable[..., Any]:
     """A class gives a new object for each scheme and run. What it raises is told in one line."""
 
     def guarded(function: Callable[..., Any], *args: Any) -> Any:
@@ -98,5 +107,9 @@ def instantiate(name: str, plugin: Any, options: Mapping[str, Any]) -> Callable[
         except Exception as error:
             raise PluginError(f"the plugin {name} failed: {describe(error)}") from error
 
-    bound = partial(plugin, **options)
-    return partial(guarded, guarded(bound) if inspect.isclass(plugin) else bound)
+    if inspect.isclass(plugin):
+        plugin, options = guarded(partial(plugin, **options)), {}
+    call = getattr(plugin, method, plugin)
+    if not callable(call):
+        raise InputError(f"the plugin {name} has no method {method}")
+    return partial(guarded, partial(call, **options))

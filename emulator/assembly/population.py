@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from emulator.assembly.physics import timing
 from emulator.assembly.plugins import instantiate
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
@@ -92,7 +93,7 @@ def _mobility(scenario: Scenario, group: Group) -> Mobility:
 
 
 def _slots(scenario: Scenario, track: Track) -> range:
-    time = scenario.time
+    time = timing(scenario)
     after_end = (min(track.end_s, time.slots * time.slot_s) + TIME_TOLERANCE_S) / time.slot_s
     first = time.in_slots(max(track.start_s, 0))
     return range(first, min(math.floor(after_end) + 1, time.slots))

@@ -37,7 +37,7 @@ def _scheme_rules(scheme: Scheme) -> list[Rule]:
 
 def unused_keys(scenario: Scenario) -> Iterator[str]:
     channel = scenario.channel
-    replayed = (channel.replay is not None, "the channels are replayed")
+    replayed = (bool(channel.replaced_by), f"channel.{''.join(channel.replaced_by)} is set")
     yield from _unread(scenario, ("channel",), channel, (*replayed, ["delay_spread_s"]))
     yield from _unread(scenario, ("ris",), scenario.ris, (*replayed, ["facing"]))
     for name in AXES:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from math import inf, sqrt
-from typing import Protocol
 
 import numpy as np
 
@@ -11,17 +10,8 @@ from emulator.base.randomness import Streams
 from emulator.channel.fading import DopplerFading, Fading, IndependentFading, subcarrier_mixing
 from emulator.channel.geometry import Sites, line_of_sight, linear_arrays
 from emulator.channel.propagation import REFERENCE_M, PowerLaw, Tr38901
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, trusted
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
-
-
-class ChannelSource(Protocol):
-    """The true channels of the given users at a time. Calls may come in any order."""
-
-    @property
-    def incident_is_fixed(self) -> bool: ...
-
-    def at(self, time_s: float, users: Positions) -> Channels: ...
 
 
 @dataclass(frozen=True)
@@ -130,7 +120,7 @@ class ChannelModel:
     def at(self, time_s: float, users: Positions) -> Channels:
         slot = int((time_s + TIME_TOLERANCE_S) // self._slot_s)
         arrays = replace(self._user_arrays, position_m=users.position_m)
-        return Channels(
+        return trusted(
             self._direct.at(slot, arrays, users),
             self._first_incident if self.incident_is_fixed else self._incident_at(slot),
             self._reflected.at(slot, arrays, users),

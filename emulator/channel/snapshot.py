@@ -59,12 +59,7 @@ class Channels:
 
     def effective(self, reflection: ComplexArray) -> ComplexArray:
         """End-to-end channel [b, k, p, u, m] under surface coefficients [r, n]: H + F diag(φ) G."""
-        B, K, P, U, M = self.direct.shape
-        reflection = checked("reflection", reflection, complex, self.reflection_shape)
-        turned = self.reflected * reflection[:, None, None, None, :]
-        rows = turned.transpose(2, 1, 3, 0, 4).reshape(P, K * U, reflection.size)
-        columns = self.incident.transpose(2, 1, 3, 0, 4).reshape(P, reflection.size, B * M)
-        return self.direct + (rows @ columns).reshape(P, K, U, B, M).transpose(3, 1, 0, 2, 4)
+        return end_to_end(self, checked("reflection", reflection, complex, self.reflection_shape))
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Channels":
@@ -80,7 +75,29 @@ class Channels:
         import_module(_FILES).write_snapshot(Path(path), arrays, layout, mat_version)
 
 
+def trusted(direct: ComplexArray, incident: ComplexArray, reflected: ComplexArray) -> Channels:
+    """`Channels` of arrays that we made ourselves, which need no check."""
+    channels = object.__new__(Channels)
+    vars(channels).update(
+        direct=np.ascontiguousarray(direct),
+        incident=np.ascontiguousarray(incident),
+        reflected=np.ascontiguousarray(reflected),
+    )
+    return channels
+
+
+def end_to_end(channels: Channels, reflection: ComplexArray) -> ComplexArray:
+    """`Channels.effective`, for coefficients that need no check."""
+    if not reflection.size:
+        return channels.direct.copy()
+    B, K, P, U, M = channels.direct.shape
+    turned = channels.reflected * reflection[:, None, None, None, :]
+    rows = turned.transpose(2, 1, 3, 0, 4).reshape(P, K * U, reflection.size)
+    columns = channels.incident.transpose(2, 1, 3, 0, 4).reshape(P, reflection.size, B * M)
+    return channels.direct + (rows @ columns).reshape(P, K, U, B, M).transpose(3, 1, 0, 2, 4)
+
+
 def without_surfaces(direct: ComplexArray) -> Channels:
     """A network that has only the given station-to-user channels."""
     B, K, P, U, M = direct.shape
-    return Channels(direct, np.zeros((B, 0, P, 0, M), complex), np.zeros((0, K, P, U, 0), complex))
+    return trusted(direct, np.zeros((B, 0, P, 0, M), complex), np.zeros((0, K, P, U, 0), complex))

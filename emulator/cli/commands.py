@@ -38,7 +38,7 @@ def load(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> dict[P
 def describe(scenario: Scenario) -> None:
     found, sweep = survey(scenario), Sweep(scenario)
     point = sweep.point(0)
-    users, time, pilots = check(point).most_at_once, point.time, physics.pilots(point)
+    users, time, pilots = check(point).most_at_once, point.time, physics.counts(point)
     say(f"{scenario.name}: valid", style="bold")
     if scenario.is_study:
         runs = f"{sweep.size:,} points × {sweep.replications:,} replications"

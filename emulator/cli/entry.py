@@ -39,7 +39,7 @@ def _takes_scenario(command: Callable[..., Any]) -> Callable[..., Any]:
             multiple=True,
             type=PATH,
             metavar="FILE.py",
-            help="Load your own precoders, matchers or mobility models.",
+            help="Load your own algorithms, mobility models or channel sources.",
         ),
         click.option(
             "--set",

@@ -1,67 +1,63 @@
 """One scheme's estimate of the channels: only what it paid for."""
 
 from dataclasses import dataclass
+from typing import Protocol
 
-import numpy as np
-
-from emulator.base.arrays import BoolArray, ComplexArray
-from emulator.channel.snapshot import Channels, without_surfaces
-from emulator.csi.estimation import Sounding
-from emulator.csi.tracking import FixedTracker, UserTracker
-from emulator.mobility.track import Positions
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.channel.snapshot import Channels
+from emulator.channel.source import Moment
 
 
-@dataclass(frozen=True)
-class Trackers:
-    """The filter of each link type. None leaves its measurements as they are."""
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Without surfaces, `channels` is the combined channel, and there is nothing to set."""
 
-    direct: UserTracker | None = None
-    incident: FixedTracker | None = None
-    reflected: UserTracker | None = None
+    channels: Channels
+    pairs: BoolArray  # [k, r]
+    survey: bool = False  # of every pair, for a frame's matching
+
+
+class Meter(Protocol):
+    """A way to measure channels. It adds the pilots that it sends to `symbols`."""
+
+    symbols: int
+
+    def cost(self, users: int, pairs: int, survey: bool) -> int: ...
+
+    def errors(self, pairs: BoolArray) -> tuple[float, FloatArray | None]: ...
+
+    def train(
+        self, now: Moment, pairs: BoolArray, reflection: ComplexArray, survey: bool
+    ) -> tuple[Channels, BoolArray]: ...
+
+    def sound(self, now: Moment, reflection: ComplexArray) -> Channels: ...
 
 
 class Acquisition:
-    """Turns each slot's sounding into the estimate that the controller is handed."""
+    def __init__(
+        self, meter: Meter, trains: bool, slots_per_frame: int, slot_symbols: float
+    ) -> None:
+        self._meter, self._trains, self._survey = meter, trains, False
+        self._frame, self.slot_symbols = slots_per_frame, slot_symbols
 
-    def __init__(self, direct_link: bool, holds_incident: bool, trackers: Trackers) -> None:
-        """With `holds_incident`, the incident channel is measured in a frame's first slot only."""
-        self._direct_link, self._holds_incident = direct_link, holds_incident
-        self._trackers = trackers
-        self._incident: ComplexArray | None = None
+    def begin_frame(self, now: Moment | None) -> bool:
+        self._survey = self._trains and now is not None
+        return self._survey
 
-    def direct_only(self, sounding: Sounding, users: Positions) -> Channels:
-        return without_surfaces(self._direct(sounding, users))
+    def observe(self, now: Moment, matched: BoolArray, reflection: ComplexArray) -> Estimate:
+        if not self._trains:
+            return Estimate(self._meter.sound(now, reflection), matched[:, :0])
+        survey, self._survey = self._survey, False
+        return Estimate(*self._meter.train(now, matched | survey, reflection, survey), survey)
 
-    def combined(self, sounding: Sounding, users: Positions, reflection: ComplexArray) -> Channels:
-        """The end-to-end channel, at the cost of the direct one."""
-        measured = sounding.combined(reflection, self._direct_link)
-        return without_surfaces(_tracked(self._trackers.direct, measured, users))
+    def spend(self) -> int:
+        symbols, self._meter.symbols = self._meter.symbols, 0
+        return symbols
 
-    def pairs(
-        self, sounding: Sounding, users: Positions, pairs: BoolArray, first_slot: bool
-    ) -> Channels:
-        """The direct channels and the given `pairs` [k, r]; every other pair is zero."""
-        if self._incident is None or first_slot or not self._holds_incident:
-            measured = _only(sounding.incident, pairs.sum(axis=0) > 0)
-            tracker = self._trackers.incident
-            self._incident = tracker.update(measured) if tracker else measured
-        reflected = _only(sounding.reflected, pairs.T)
-        return Channels(
-            self._direct(sounding, users),
-            self._incident,
-            _tracked(self._trackers.reflected, reflected, users),
-        )
+    def errors(self, pairs: BoolArray) -> tuple[float, FloatArray | None]:
+        return self._meter.errors(pairs)
 
-    def _direct(self, sounding: Sounding, users: Positions) -> ComplexArray:
-        if not self._direct_link:
-            return np.zeros_like(sounding.direct)
-        return _tracked(self._trackers.direct, sounding.direct, users)
-
-
-def _only(array: ComplexArray, kept: BoolArray) -> ComplexArray:
-    """Zero the links, on the two leading axes, that are not `kept`."""
-    return array if kept.all() else np.where(kept[..., None, None, None], array, 0)
-
-
-def _tracked(tracker: UserTracker | None, measured: ComplexArray, users: Positions) -> ComplexArray:
-    return tracker.update(measured, users) if tracker else measured
+    def frame_overhead(self, users: int, surfaces: int, pairs: int) -> float:
+        first = self._meter.cost(users, users * surfaces, True)
+        total = first + (self._frame - 1) * self._meter.cost(users, pairs, False)
+        return min(total / (self._frame * self.slot_symbols), 1.0)

@@ -6,6 +6,8 @@ from typing import Any
 
 import simpy
 
+from emulator.base.timing import Timing
+
 Process = Generator[simpy.Event, Any, None]
 
 
@@ -13,18 +15,19 @@ class Phase(IntEnum):
     LEAVE = 0  # users depart, and faults end
     ARRIVE = 1  # users arrive, and faults begin
     CHANNEL = 2  # the true channel of the slot is set
-    FRAME = 3  # a frame begins: acquire everything, and match
-    HANDOVER = 4  # a matching takes effect
-    SLOT = 5  # acquire, precode and score
-    END = 6  # the slot's rows are final
+    FRAME = 3  # a frame begins
+    HANDOVER = 4  # a matching takes effect, after its latency
+    ACQUIRE = 5  # pilots are sent, and a frame's full acquisition is matched
+    SERVE = 6  # precode and score
+    END = 7  # the slot's rows are final
 
 
 _TICKS = len(Phase)
 
 
 class Clock:
-    def __init__(self, slot_s: float) -> None:
-        self.env, self._slot_s = simpy.Environment(), slot_s
+    def __init__(self, timing: Timing) -> None:
+        self.env, self.timing = simpy.Environment(), timing
 
     @property
     def slot(self) -> int:
@@ -32,7 +35,7 @@ class Clock:
 
     @property
     def time_s(self) -> float:
-        return self.slot * self._slot_s
+        return self.slot * self.timing.slot_s
 
     def at(self, slot: int, phase: Phase) -> simpy.Timeout:
         return self.env.timeout(slot * _TICKS + phase - self.env.now)

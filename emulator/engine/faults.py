@@ -3,29 +3,46 @@
 import math
 from collections import deque
 from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, trusted
 from emulator.engine.clock import Clock, Phase, Process
 from emulator.mobility.track import TIME_TOLERANCE_S, Visit
 from emulator.results.log import Log
-from emulator.scenario.fields import linear
-from emulator.scenario.schema import Event, Scenario
+
+
+@dataclass(frozen=True)
+class Fault:
+    """An outage of a `station` or a `ris`, or else a loss on the `link` between the given ends."""
+
+    event: str
+    station: int | None = None
+    ris: int | None = None
+    user: int | str | None = None
+    link: str | None = None
+    loss_db: float | None = None
+    start_s: float = 0.0
+    duration_s: float | None = None
+    every_s: float | None = None
+    mean_gap_s: float | None = None
 
 
 class Faults:
-    def __init__(self, scenario: Scenario, clock: Clock, log: Log, streams: Streams) -> None:
-        self._time, self._clock, self._log = scenario.time, clock, log
-        self._events, self._delay_s = scenario.events, scenario.csi.delay_s
+    def __init__(
+        self, events: Sequence[Fault], memory_s: float, clock: Clock, log: Log, streams: Streams
+    ) -> None:
+        self._time, self._clock, self._log = clock.timing, clock, log
+        self._events, self._delay_s = events, memory_s
         # Which events were active from which slot on, as far back as a delayed estimate looks.
         self._history: deque[tuple[float, frozenset[int]]] = deque([(-math.inf, frozenset())])
         for number in range(len(self._events)):
             clock.env.process(self._happen(number, streams("event", number)))
 
-    def _spans(self, event: Event, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
+    def _spans(self, event: Fault, rng: np.random.Generator) -> Iterator[tuple[float, float]]:
         start_s, repeats = event.start_s, 0
         while True:
             start_s += rng.exponential(event.mean_gap_s) if event.mean_gap_s else 0.0
@@ -56,7 +73,7 @@ class Faults:
         target = ", ".join(f"{key} {value}" for key, value in ends if value is not None)
         self._log.add("events", **self._clock.stamp(), event=f"{event.event}_{verb}", target=target)
 
-    def _active(self, time_s: float) -> list[Event]:
+    def _active(self, time_s: float) -> list[Fault]:
         since = (
             active
             for began, active in reversed(self._history)
@@ -82,8 +99,8 @@ class Faults:
                 "K": None if event.user is None else np.flatnonzero(ids == str(event.user)),
             }
             out = ["reflected"] if event.station is None else ["direct", "incident"]
-            amplitude = math.sqrt(linear(-event.loss_db)) if event.loss_db else 0.0
+            amplitude = math.sqrt(10 ** (-event.loss_db / 10)) if event.loss_db else 0.0
             for name in [event.link] if event.link else out:
                 links = tuple(slice(None) if ends[a] is None else ends[a] for a in AXES[name][:2])
                 arrays[name][links] *= amplitude
-        return Channels(**arrays)
+        return trusted(**arrays)

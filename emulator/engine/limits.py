@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.base.arrays import checked
+from emulator.base.arrays import ComplexArray, checked
 from emulator.base.errors import InputError
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.phases import project
@@ -13,25 +13,30 @@ SLACK = 1e-6
 _ALLOWED = {"ideal": "a modulus of at most 1", "continuous": "a modulus of 1"}
 
 
+def feasible_reflection(problem: Problem, answer: object) -> ComplexArray:
+    """Changes to a surface that nobody is matched to are dropped."""
+    reflection = checked("reflection", answer, complex, problem.reflection.shape)
+    for r, n in np.argwhere(np.abs(project(reflection, problem.phases) - reflection) > SLACK):
+        allowed = _ALLOWED.get(str(problem.phases), f"modulus 1 at one of {problem.phases} phases")
+        value = reflection[r, n]
+        found = f"modulus {abs(value):.6g} and phase {np.angle(value):.6g}"
+        raise InputError(f"element {n} of surface {r} has {found}, but must have {allowed}")
+    return np.where(surfaces_in_use(problem.pairs), reflection, problem.reflection)
+
+
 def feasible_precoding(problem: Problem, answer: object) -> Precoding:
     """The answer as a `Precoding`. A plain pair reports no rate and no iterations."""
     if not isinstance(answer, Precoding):
         if not isinstance(answer, tuple | list) or len(answer) != 2:
             raise InputError(f"it must return (w, reflection), not {type(answer).__name__}")
         answer = Precoding(answer[0], answer[1], 0.0, np.empty(0), 0, True)
-    w = checked("w", answer.w, complex, problem.channels.w_shape)
-    reflection = checked("reflection", answer.reflection, complex, problem.reflection.shape)
+    w = checked("w", answer.w, complex, problem.channels.w_shape).copy()
 
     power_w = station_powers_w(w)
     for b in np.flatnonzero(power_w > problem.max_power_w * (1 + SLACK)):
         limit = f"over its power limit of {problem.max_power_w[b]:.6g} W"
         raise InputError(f"station {b} sends {power_w[b]:.6g} W, {limit}")
-    for r, n in np.argwhere(np.abs(project(reflection, problem.phases) - reflection) > SLACK):
-        allowed = _ALLOWED.get(str(problem.phases), f"modulus 1 at one of {problem.phases} phases")
-        value = reflection[r, n]
-        found = f"modulus {abs(value):.6g} and phase {np.angle(value):.6g}"
-        raise InputError(f"element {n} of surface {r} has {found}, but must have {allowed}")
-    reflection = np.where(surfaces_in_use(problem.pairs), reflection, problem.reflection)
+    reflection = feasible_reflection(problem, answer.reflection)
     return Precoding(
         w, reflection, answer.sum_rate, answer.history, answer.iterations, answer.converged
     )

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulator.base.arrays import ComplexArray, FloatArray, checked
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, end_to_end
 from emulator.precoding.problem import (
     check_precision,
     checked_channels,
@@ -35,7 +35,7 @@ def user_rates(
 ) -> FloatArray:
     """Each user's rate [k] in bit/s/Hz, summed over subcarriers."""
     B, P, K, M = w.shape
-    channel = channels.effective(reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
+    channel = end_to_end(channels, reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
     streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
     sinr, _ = receive(streams.reshape(P, K, -1, K))
     return np.log1p(sinr).sum(axis=0) / np.log(2)

@@ -15,8 +15,9 @@ from emulator.base.machine import replacing
 from emulator.report import run_figures, slices
 from emulator.report.digest import digest, featured_scheme, matching_schemes
 from emulator.report.study_figures import plot_frontier, plot_study
-from emulator.report.style import METRIC_LABELS, colour, key_label, new_figure, save
+from emulator.report.style import colour, key_label, new_figure, save
 from emulator.results import headline
+from emulator.results.columns import METRICS
 from emulator.results.results import Results
 
 MAX_ROWS = 200
@@ -68,7 +69,7 @@ def _study_pictures(results: Results) -> list[Picture]:
     study, pictures = slices.study_of(results), []
     for key in slices.curve_keys(study)[:MAX_PANELS]:
         for metric in study.metrics:
-            title = METRIC_LABELS[metric].partition(" (")[0]
+            title = METRICS[metric].name
             title += f" · {key_label(results, key)}" if key else ""
             draw = partial(plot_study, results, metric=metric, key=key)
             pictures.append(_picture(title, "Means with 95 % intervals over replications.", draw))

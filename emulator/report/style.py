@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emulator.base.text import value_text
+from emulator.results.columns import ESTIMATED, METRICS
 from emulator.results.results import Results
 
 COLUMN_INCHES = (3.5, 2.7)
@@ -21,17 +22,7 @@ COLOURS += ["#999933", "#332288"]  # from Tol's muted palette
 MARKERS = "osD^vP<X>"
 DASHES = ["-", "--", ":", "-."]
 
-METRIC_LABELS = {
-    "sum_rate": "Gross sum-rate (bit/s/Hz)",
-    "net_sum_rate": "Net sum-rate (bit/s/Hz)",
-    "predicted_sum_rate": "Predicted sum-rate (bit/s/Hz)",
-    "overhead_fraction": "Pilot overhead (share of symbols)",
-    "pairs_acquired": "Pairs acquired (in each slot)",
-    "transmit_power_w": "Transmit power (W)",
-    "energy_efficiency": "Energy efficiency (bit/s/Hz/W)",
-    "jain_index": "Jain's index (1 is equal)",
-    "throughput_p5_bps": "5th-percentile throughput (bit/s)",
-}
+METRIC_LABELS = {name: METRICS[name].label for name in ESTIMATED}
 _KEY_UNITS = {"m": "m", "s": "s", "mps": "m/s", "hz": "Hz", "dbm": "dBm", "db": "dB"}
 
 

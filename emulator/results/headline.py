@@ -5,17 +5,11 @@ from collections.abc import Mapping
 from typing import Any
 
 from emulator.base.text import value_text
+from emulator.results.columns import METRICS
 from emulator.results.results import Results
 
 # Title, the summary's column, its factor and its decimals.
-_COLUMNS = [
-    ("gross", "sum_rate", 1, 3),
-    ("net", "net_sum_rate", 1, 3),
-    ("pilots %", "overhead_fraction", 100, 1),
-    ("bit/s/Hz/W", "energy_efficiency", 1, 3),
-    ("Jain", "jain_index", 1, 3),
-    ("p5 Mbit/s", "throughput_p5_bps", 1e-6, 3),
-]
+_COLUMNS = [(m.heading[0], name, *m.heading[1:]) for name, m in METRICS.items() if m.heading]
 UNITS = "Gross and net are sum-rates in bit/s/Hz, before and after pilots."
 
 

@@ -3,10 +3,9 @@
 import pandas as pd
 from scipy.special import stdtrit
 
-from emulator.results.tally import METRICS
+from emulator.results.columns import ESTIMATED, METRICS
 
-_ESTIMATED = [metric for metric in METRICS if metric != "converged"]
-_COMPARED = ["sum_rate", "net_sum_rate", "energy_efficiency", "jain_index", "throughput_p5_bps"]
+_COMPARED = [name for name, metric in METRICS.items() if metric.compared]
 
 
 def summarise(runs: pd.DataFrame, keys: list[str], reference: str) -> pd.DataFrame:
@@ -21,7 +20,7 @@ def summarise(runs: pd.DataFrame, keys: list[str], reference: str) -> pd.DataFra
     groups = runs.assign(**differences).groupby([*keys, "scheme"], sort=False)
     count = groups.size()
     columns = {"replications": count, **{metric: groups[metric].mean() for metric in METRICS}}
-    for name in [*_ESTIMATED, *differences]:
+    for name in [*ESTIMATED, *differences]:
         mean = columns.setdefault(name, groups[name].mean())
         half_width = stdtrit(count - 1, 0.975) * groups[name].sem()
         columns[f"{name}_low"], columns[f"{name}_high"] = mean - half_width, mean + half_width

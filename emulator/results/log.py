@@ -4,7 +4,8 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from emulator.results.tables import COLUMNS, Tables, from_rows, schema
+from emulator.results.columns import COLUMNS
+from emulator.results.tables import Tables, from_rows, schema
 
 PIECE_ROWS = 10_000
 PIECE_SECONDS = 3.0  # what a killed run loses at most, once a slot ends
@@ -18,7 +19,6 @@ class Log:
         self._deliver, self._text_ids = deliver, text_ids
         self._pending: list[tuple[str, dict[str, Any]]] = []
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
-        self._names = {name: columns.names for name, columns in self._schemas.items()}
         self._count, self._due = 0, time.monotonic() + PIECE_SECONDS
         self._delivered = False
 
@@ -29,7 +29,7 @@ class Log:
 
     def end_slot(self) -> None:
         for table, row in self._pending:
-            self._rows[table].append(tuple([row[column] for column in self._names[table]]))
+            self._rows[table].append(tuple([row[column] for column in COLUMNS[table]]))
         self._count += len(self._pending)
         self._pending.clear()
         if self._count >= PIECE_ROWS or time.monotonic() >= self._due:

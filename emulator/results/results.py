@@ -12,10 +12,11 @@ import pyarrow as pa
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 from emulator.results import tally
+from emulator.results.columns import COLUMNS
 from emulator.results.intervals import summarise
 from emulator.results.manifest import Manifest, read_manifest
 from emulator.results.store import RUNS, SCENARIO, Folder, Store, read_batches
-from emulator.results.tables import COLUMNS, labelled, schema
+from emulator.results.tables import labelled, schema
 
 
 class Results:

@@ -6,8 +6,9 @@ the piece counts only once that file exists, so a killed process leaves consiste
 
 import io
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
+from itertools import count
 from pathlib import Path
 from typing import Protocol
 
@@ -18,8 +19,9 @@ from filelock import FileLock, Timeout
 from emulator.base.errors import InputError
 from emulator.base.machine import TEMPORARY_SUFFIX, replacing
 from emulator.results import manifest
+from emulator.results.columns import COLUMNS
 from emulator.results.manifest import Manifest, read_manifest
-from emulator.results.tables import COLUMNS, Tables
+from emulator.results.tables import Tables
 
 Piece = dict[str, bytes]  # a Parquet file for each table
 
@@ -69,6 +71,17 @@ class Store(Protocol):
     def files(self, table: str) -> Iterator[Path | io.BytesIO]: ...
 
 
+def appending(store: Store) -> Callable[[Tables], None]:
+    """Keeps each delivery of a run's log as the next piece."""
+    numbers = count()
+
+    def keep(tables: Tables) -> None:
+        number = next(numbers)
+        store.put(number, PieceWriter(keep_empty=number == 0).add(tables).finish())
+
+    return keep
+
+
 def read_batches(store: Store, table: str, columns: list[str] | None) -> Iterator[pa.Table]:
     for file in store.files(table):
         try:
@@ -82,6 +95,11 @@ def read_batches(store: Store, table: str, columns: list[str] | None) -> Iterato
 class Memory:
     def __init__(self) -> None:
         self._pieces: dict[int, Piece] = {}
+
+    def copy(self) -> "Memory":
+        other = Memory()
+        other._pieces = dict(self._pieces)
+        return other
 
     def put(self, number: int, piece: Piece) -> None:
         self._pieces[number] = piece

@@ -1,33 +1,20 @@
-"""The columns of each table. A released column keeps its name, type and meaning."""
+"""The tables in Arrow."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pyarrow as pa
 
+from emulator.results.columns import COLUMNS
+
 Tables = dict[str, pa.Table]
 
 _TYPES = {"text": pa.string(), "int": pa.int64(), "float": pa.float64(), "bool": pa.bool_()}
 
-# `user` is an index, or text where ids come from a trace or a plugin.
-COLUMNS = {
-    "slots": "scheme:text slot:int frame:int time_s sum_rate net_sum_rate predicted_sum_rate "
-    "pairs_acquired:int pilot_symbols:int overhead_fraction transmit_power_w iterations:int "
-    "solve_s converged:bool energy_efficiency",
-    "users": "scheme:text slot:int time_s user:id x_m y_m z_m weight rate net_rate throughput_bps "
-    "scheduling_weight",
-    "frames": "scheme:text frame:int time_s pairs_matched:int pairs_changed:int matching_s "
-    "early:bool",
-    "matches": "scheme:text frame:int user:id ris:int",
-    "relaxations": "scheme:text frame:int relaxation_bound rounded_objective",
-    "events": "scheme:text slot:int time_s event:text target:text",
-}
-
 
 def schema(name: str, text_ids: bool) -> pa.Schema:
     types = _TYPES | {"id": _TYPES["text" if text_ids else "int"]}
-    columns = (column.partition(":") for column in COLUMNS[name].split())
-    return pa.schema([(column, types[kind or "float"]) for column, _, kind in columns])
+    return pa.schema([(column, types[kind]) for column, kind in COLUMNS[name].items()])
 
 
 def from_rows(rows: Sequence[tuple[Any, ...]], columns: pa.Schema) -> pa.Table:

@@ -6,17 +6,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-SLOT_MEANS = [
-    "sum_rate",
-    "net_sum_rate",
-    "predicted_sum_rate",
-    "overhead_fraction",
-    "pairs_acquired",
-    "transmit_power_w",
-    "energy_efficiency",
-    "converged",
-]
-METRICS = [*SLOT_MEANS, "jain_index", "throughput_p5_bps"]
+from emulator.results.columns import COLUMNS, METRICS
+
+SLOT_MEANS = [name for name in METRICS if name in COLUMNS["slots"]]
 SLOT_COLUMNS, USER_COLUMNS = ["scheme", *SLOT_MEANS], ["scheme", "user", "throughput_bps"]
 SCHEMA = pa.schema([("scheme", pa.string()), *((metric, pa.float64()) for metric in METRICS)])
 
@@ -52,6 +44,10 @@ class Tally:
         rows = []
         for scheme, sums in self._slots.items():
             means = np.array([bps / count for bps, count in self._users[scheme].values()] or [0.0])
-            values = [scheme, *(sums[:-1] / sums[-1]), jain_index(means), np.percentile(means, 5)]
-            rows.append(dict(zip(SCHEMA.names, values, strict=True)))
+            row = dict(zip(SLOT_MEANS, sums[:-1] / sums[-1], strict=True), scheme=scheme)
+            fairness = {
+                "jain_index": jain_index(means),
+                "throughput_p5_bps": np.percentile(means, 5),
+            }
+            rows.append(row | fairness)
         return pa.Table.from_pylist(rows, SCHEMA)

@@ -4,10 +4,12 @@ import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, JsonValue, PrivateAttr, model_validator
 
 from emulator.base.text import canonical
-from emulator.csi.pilots import PilotModel
+from emulator.base.timing import Timing
+from emulator.csi.counts import PilotModel
+from emulator.results.columns import ESTIMATED
 from emulator.scenario.fields import (
     WHOLE,
     Count,
@@ -20,23 +22,12 @@ from emulator.scenario.fields import (
     Seconds,
     Section,
     one_or_many,
-    watts,
 )
 from emulator.scenario.groups import Users
 from emulator.scenario.origin import Origin
-from emulator.scenario.schemes import Scheme
+from emulator.scenario.schemes import Scheme, one_of
 
-Metric = Literal[
-    "sum_rate",
-    "net_sum_rate",
-    "predicted_sum_rate",
-    "overhead_fraction",
-    "pairs_acquired",
-    "transmit_power_w",
-    "energy_efficiency",
-    "jain_index",
-    "throughput_p5_bps",
-]
+Metric = Literal[*ESTIMATED]  # type: ignore[valid-type]
 RicianFactor = Annotated[float, Field(ge=0, allow_inf_nan=True)]
 Exponent = Annotated[float, Field(ge=0, le=10)]
 
@@ -49,13 +40,9 @@ class Time(Section):
     slots_per_frame: Count = 50
     """The large timescale: one matching."""
 
-    def in_slots(self, seconds: float) -> int:
-        """The first slot that starts at or after `seconds`."""
-        return math.ceil(round(seconds / self.slot_s, 6))
-
     @property
     def slots(self) -> int:
-        return max(self.in_slots(self.duration_s), 1)
+        return Timing(self.duration_s, self.slot_s, self.slots_per_frame).slots
 
 
 class Radio(Section):
@@ -136,8 +123,25 @@ class Channel(Section):
     """Surface to user."""
     replay: FilePath | None = None
     """A channel file to use in place of the model, relative to the scenario."""
+    source: Annotated[Name, one_of(())] | None = None
+    """A plugin's name: your own channels in place of the model."""
+    source_options: dict[str, JsonValue] = Field({})
+    """Keyword arguments for that plugin."""
     record: bool = False
     """Write the run's channels to `channels.npz` in the results folder."""
+
+    @property
+    def replaced_by(self) -> list[str]:
+        """The keys that take the place of the built-in model."""
+        return [key for key in ("replay", "source") if getattr(self, key) is not None]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if len(self.replaced_by) > 1:
+            raise ValueError(f"can have only one of {' and '.join(self.replaced_by)}")
+        if self.source_options and self.source is None:
+            raise ValueError("has source_options, but no source")
+        return self
 
 
 class Csi(Section):
@@ -158,10 +162,6 @@ class Energy(Section):
     """The hardware power of each user."""
     element_dbm: PowerDbm = 10.0
     """The hardware power of each surface element."""
-
-    def consumed_w(self, transmit_w: float, stations: int, users: int, elements: int) -> float:
-        hardware_w = stations * watts(self.station_dbm) + users * watts(self.user_dbm)
-        return self.amplifier_factor * transmit_w + hardware_w + elements * watts(self.element_dbm)
 
 
 class Event(Section):

@@ -27,7 +27,7 @@ MATCHINGS = ("all", "lcr", "exhaustive", "strongest", "random", "adaptive")
 SOLVERS = ("fast", "cvxpy", "pds")
 
 
-def _one_of(built_in: tuple[str, ...]) -> AfterValidator:
+def one_of(built_in: tuple[str, ...]) -> AfterValidator:
     def check(name: str, info: ValidationInfo) -> str:
         if name not in built_in and name not in origin_in(info).plugins:
             raise ValueError(unknown_name(name, built_in, origin_in(info).plugins))
@@ -44,7 +44,7 @@ def _phases(value: object) -> Phases:
 
 
 class Scheme(Section):
-    matching: Annotated[Name, _one_of(MATCHINGS), Field(examples=[*MATCHINGS])] = "all"
+    matching: Annotated[Name, one_of(MATCHINGS), Field(examples=[*MATCHINGS])] = "all"
     """`all`, `lcr`, `exhaustive`, `strongest`, `random`, `adaptive`, or a plugin's name."""
     max_matched: Index | None = None
     """Surfaces for each user, 0 to R; by default no limit. With 0, no pair is ever acquired.
@@ -56,7 +56,7 @@ class Scheme(Section):
     """`ideal` (F1), `continuous` (F2), or a number of levels (F3; 2 is one bit)."""
     direct_link: bool = True
     """`false` blocks every station-to-user path."""
-    solver: Annotated[Name, _one_of(SOLVERS), Field(examples=[*SOLVERS])] = "fast"
+    solver: Annotated[Name, one_of(SOLVERS), Field(examples=[*SOLVERS])] = "fast"
     """`fast`, `cvxpy`, `pds`, or a plugin's name."""
     warm_start: bool = True
     """Start from the last slot's solution."""

@@ -10,9 +10,9 @@ from typing import Any
 
 import cloudpickle
 
+from emulator.assembly.build import build
 from emulator.assembly.plugins import describe
 from emulator.base.machine import replacing
-from emulator.engine.emulation import emulate
 from emulator.results.log import Log
 from emulator.results.store import RUNS, Piece, PieceWriter
 from emulator.results.tables import Tables, labelled
@@ -81,7 +81,7 @@ def perform(job: Job, shipped: Shipped | None = None) -> Outcome:
     try:
         with _unpacking:
             scenario = _unpack(job.point, shipped or {})
-        emulate(scenario, job.replication, Log(job.text_ids, keep))
+        build(scenario, job.replication, Log(job.text_ids, keep)).run()
     except Exception as error:  # whatever stops one run must not stop the rest
         return Outcome(cause=describe(error))
     return Outcome(writer.add({RUNS: labelled(tally.table(), labels)}).finish())

@@ -7,21 +7,28 @@ from itertools import count
 from os import PathLike
 from pathlib import Path
 
-from emulator.assembly import physics
-from emulator.assembly.loading import fingerprint, resolved_yaml, survey
+from emulator.assembly.build import build
+from emulator.assembly.loading import resolved_yaml, survey
+from emulator.assembly.manifest import manifest_of
 from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
 from emulator.base.interrupts import deferred_interrupt
-from emulator.engine.emulation import emulate
+from emulator.channel.source import ChannelSource
+from emulator.formats.channels.recording import Recording
 from emulator.precoding.solver import compile_kernels
 from emulator.results import manifest as manifests
 from emulator.results.log import Log
-from emulator.results.manifest import Manifest, Study
 from emulator.results.results import Results, to_csv
-from emulator.results.store import CHANNELS, SCENARIO, SUMMARY, Folder, Memory, PieceWriter, Store
-from emulator.results.tables import Tables
+from emulator.results.store import (
+    CHANNELS,
+    SCENARIO,
+    SUMMARY,
+    Folder,
+    Memory,
+    Store,
+    appending,
+)
 from emulator.scenario.schema import Scenario, origin_of
-from emulator.scenario.sweep import Sweep
 from emulator.study.cluster import connect
 from emulator.study.study import run_study
 
@@ -44,7 +51,7 @@ def run(
     at `scheduler`. `progress(done, total)` is told of each slot, or of each run of a study. Runs of
     a study that fail are listed in `results.failures`.
     """
-    manifest, text = _manifest(scenario), resolved_yaml(scenario)
+    manifest, text = manifest_of(scenario), resolved_yaml(scenario)
     if workers is not None:
         whole_number("workers", workers, 1)
     if scheduler and not scenario.is_study:
@@ -77,20 +84,26 @@ def run(
 
 
 def _run_once(scenario: Scenario, store: Store, progress: Progress, record_to: Path | None) -> None:
-    pieces, slots, total = count(), count(1), scenario.time.slots
+    slots, total = count(1), scenario.time.slots
+    recordings: list[Recording] = []
 
-    def keep(tables: Tables) -> None:
-        number = next(pieces)
-        store.put(number, PieceWriter(keep_empty=number == 0).add(tables).finish())
+    def record(source: ChannelSource, sizes: dict[str, int]) -> ChannelSource:
+        recordings.extend([Recording(source, sizes, record_to)] if record_to else [])
+        return recordings[0] if recordings else source
 
     def after_slot() -> None:
         progress(next(slots), total)
         stop_if_asked()
 
     compile_kernels()
+    engine = build(scenario, 0, Log(survey(scenario).text_ids, appending(store)), tap=record)
     progress(0, total)
     with deferred_interrupt() as stop_if_asked:
-        emulate(scenario, 0, Log(survey(scenario).text_ids, keep), after_slot, record_to)
+        try:
+            engine.run(after_slot)
+        finally:
+            for recording in recordings:
+                recording.save(end_s=engine.clock.time_s)
 
 
 def _conclude(results: Results) -> None:
@@ -112,31 +125,4 @@ def _write_summary(folder: Folder, results: Results) -> None:
     """Also after an interruption, for what there is."""
     folder.write(
         {SUMMARY: to_csv(results.summary()), manifests.FILE_NAME: results.manifest.to_json()}
-    )
-
-
-def _manifest(scenario: Scenario) -> Manifest:
-    found, study = survey(scenario), None
-    if scenario.is_study:
-        sweep = Sweep(scenario)
-        study = Study(
-            axes=sweep.axes,
-            values=sweep.columns,
-            held=sweep.own_steps(),
-            replications=sweep.replications,
-            **scenario.figure.model_dump(),
-        )
-    return Manifest(
-        name=scenario.name,
-        seed=scenario.seed,
-        versions=manifests.package_versions(),
-        fingerprint=fingerprint(scenario),
-        schemes=found.schemes,
-        slots=scenario.time.slots,
-        slot_s=scenario.time.slot_s,
-        stations_m=physics.station_positions(scenario).tolist(),
-        surfaces_m=physics.surface_positions(scenario).tolist(),
-        text_ids=found.text_ids,
-        warnings=found.warnings,
-        study=study,
     )

@@ -4,8 +4,9 @@ from scipy.special import j0
 
 from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.fading import DopplerFading
-from emulator.csi.estimation import Sounding, with_error
-from emulator.csi.pilots import PilotDebt, Pilots
+from emulator.channel.source import Moment
+from emulator.csi.counts import Counts, PilotDebt
+from emulator.csi.delta import DeltaMeter, with_error
 from emulator.csi.tracking import TAPS, FixedTracker, UserTracker
 from emulator.mobility.track import Positions
 from tests.support import random_channels
@@ -13,7 +14,10 @@ from tests.support import random_channels
 
 def test_the_error_power_is_delta_times_each_coefficients_own():
     truth = random_channels(0, N=4000)
-    relative = Sounding(truth, 0.3, Streams(0), slot=5).reflected / truth.reflected - 1
+    meter = DeltaMeter(0.3, Counts("none", 2, 2, 4000, 1, 100), Streams(0))
+    now = Moment(5, 0.05, [], [], lambda time_s: (None, truth))
+    seen, _ = meter.train(now, np.ones((3, 2), bool), None, survey=True)
+    relative = seen.reflected / truth.reflected - 1
     for part in (relative[np.abs(truth.reflected) < 0.1], relative[np.abs(truth.reflected) > 0.1]):
         assert np.mean(np.abs(part) ** 2) == pytest.approx(0.3, rel=0.03)
         assert abs(part.mean()) < 0.02 and abs(np.mean(part**2)) < 0.02
@@ -24,7 +28,7 @@ def test_the_error_power_is_delta_times_each_coefficients_own():
     [("least_squares", 808, 808), ("known_incident", 2 * (4 + 8 * 17), 280 + 350), ("none", 0, 0)],
 )
 def test_pilot_counts(model, steady, first):
-    pilots = Pilots(model, 2, surfaces=7, elements=50, incident_rank=3, slot_symbols=3600)
+    pilots = Counts(model, 2, surfaces=7, elements=50, incident_rank=3, slot_symbols=3600)
     assert (pilots.symbols(4, 8), pilots.symbols(4, 8, first_slot=True)) == (steady, first)
     assert pilots.symbols(4, 0, first_slot=True) == (8 if steady else 0)
 

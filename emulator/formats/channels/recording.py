@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from emulator.base.machine import replacing
 from emulator.channel.layout import AXES
-from emulator.channel.model import ChannelSource
 from emulator.channel.snapshot import Channels
+from emulator.channel.source import ChannelSource, incident_is_fixed
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
 
@@ -23,7 +23,7 @@ class Recording:
 
     def __init__(self, source: ChannelSource, sizes: Mapping[str, int], path: Path) -> None:
         self._source, self._path = source, path
-        self.incident_is_fixed = source.incident_is_fixed
+        self.incident_is_fixed = incident_is_fixed(source)
         self._shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in AXES.items()}
         self._stack = ExitStack()
         self._spools = {

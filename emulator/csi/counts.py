@@ -8,7 +8,7 @@ PilotModel = Literal["least_squares", "known_incident", "none"]
 
 
 @dataclass(frozen=True)
-class Pilots:
+class Counts:
     """Counts uplink symbols on each subcarrier, which all stations hear at once."""
 
     model: PilotModel
@@ -27,12 +27,6 @@ class Pilots:
         incident = self.surfaces * self.elements if first_slot and pairs else 0
         each_pair = ceil(self.elements / self.incident_rank)
         return self.user_antennas * (users + pairs * each_pair) + incident
-
-    def frame_overhead(self, users: int, slots: int, pairs: int) -> float:
-        """Share of a frame that acquires everything in its first slot, and `pairs` in the rest."""
-        first = self.symbols(users, users * self.surfaces, first_slot=True)
-        total = first + (slots - 1) * self.symbols(users, pairs)
-        return min(total / (slots * self.slot_symbols), 1.0)
 
 
 class PilotDebt:

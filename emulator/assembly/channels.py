@@ -1,0 +1,110 @@
+"""A scenario's source of true channels."""
+
+from copy import deepcopy
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from emulator.assembly import plugins
+from emulator.assembly.physics import (
+    link_type,
+    sizes,
+    station_positions,
+    surface_positions,
+    wavelength_m,
+)
+from emulator.base.errors import InputError
+from emulator.base.machine import file_version
+from emulator.base.randomness import Streams
+from emulator.channel.geometry import linear_arrays, planar_surfaces
+from emulator.channel.layout import AXES
+from emulator.channel.model import Air, ChannelModel
+from emulator.channel.snapshot import Channels
+from emulator.channel.source import ChannelSource, Deployment
+from emulator.formats.channels.replay import Replay
+from emulator.mobility.track import Positions
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+
+
+class _PluginSource:
+    """A user's own source, held to the scenario's sizes."""
+
+    def __init__(self, scenario: Scenario, name: str, streams: Streams) -> None:
+        self._scenario, self._name, radio = scenario, name, scenario.radio
+        offsets = np.arange(radio.subcarriers) - (radio.subcarriers - 1) / 2
+        deployment = Deployment(
+            station_positions(scenario),
+            surface_positions(scenario),
+            scenario.base_stations.antennas,
+            scenario.users.antennas,
+            scenario.ris.elements,
+            radio.carrier_hz + radio.subcarrier_bandwidth_hz * offsets,
+            streams("channel source"),
+        )
+        plugin, options = plugins_of(scenario)[name], dict(scenario.channel.source_options)
+        if plugins.takes(plugin, "deployment"):
+            options["deployment"] = deployment  # type: ignore[assignment]
+        self._at = plugins.instantiate(name, plugin, options, method="at")
+        self.incident_is_fixed = bool(getattr(plugin, "incident_is_fixed", False))
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        answer, lengths = self._at(time_s, deepcopy(users)), sizes(self._scenario, len(users.keys))
+        try:
+            if not isinstance(answer, Channels):
+                raise InputError(f"it must return Channels, not {type(answer).__name__}")
+            for name, axes in AXES.items():
+                found, wanted = getattr(answer, name).shape, tuple(lengths[axis] for axis in axes)
+                if found != wanted and (all(found) or all(wanted)):
+                    raise InputError(
+                        f"{name} has shape {found}, but ({', '.join(axes)}) is {wanted}"
+                    )
+            # It may write to its arrays again, and an empty one may have any shape.
+            shapes = {name: [lengths[axis] for axis in axes] for name, axes in AXES.items()}
+            return Channels(*(getattr(answer, n).reshape(shapes[n]).copy() for n in AXES))
+        except InputError as cause:
+            text = f"{self._name} is refused at {time_s:g} s: {cause}"
+            raise origin_of(self._scenario).error(["channel", "source"], text) from None
+
+
+@lru_cache(maxsize=1)
+def _replay(
+    path: Path, version: object, axes: tuple[tuple[str, int], ...], slot_s: float, slots: int
+) -> Replay:
+    """Each point and replication of a study asks again, so the last file is kept."""
+    return Replay(path, dict(axes), slot_s, slots)
+
+
+def replay(scenario: Scenario, users: int) -> Replay:
+    path, axes = Path(scenario.channel.replay or ""), tuple(sizes(scenario, users).items())
+    try:
+        return _replay(path, file_version(path), axes, scenario.time.slot_s, scenario.time.slots)
+    except InputError as error:
+        raise origin_of(scenario).error(["channel", "replay"], f"fails: {error}") from None
+
+
+def channel_source(scenario: Scenario, users: int, streams: Streams) -> ChannelSource:
+    """`users` counts all who appear in the run."""
+    channel, ris, time = scenario.channel, scenario.ris, scenario.time
+    if channel.replay is not None:
+        return replay(scenario, users)
+    if channel.source is not None:
+        return _PluginSource(scenario, channel.source, streams)
+    facing = None if ris.facing is None else np.resize(ris.facing, (ris.used, 3))
+    air = Air(
+        wavelength_m=wavelength_m(scenario),
+        subcarriers=scenario.radio.subcarriers,
+        subcarrier_spacing_hz=scenario.radio.subcarrier_bandwidth_hz,
+        slot_s=time.slot_s,
+        doppler=channel.fading == "doppler",
+        geometric=channel.line_of_sight == "geometric",
+        delay_spread_s=channel.delay_spread_s,
+    )
+    return ChannelModel(
+        linear_arrays(station_positions(scenario), scenario.base_stations.antennas),
+        planar_surfaces(surface_positions(scenario), ris.elements, facing),
+        scenario.users.antennas,
+        {name: link_type(scenario, name) for name in AXES},
+        air,
+        streams,
+    )

@@ -1,0 +1,68 @@
+"""One scheme's controller and scorer."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from typing import Any
+
+from emulator.assembly import csi, physics
+from emulator.assembly.plugins import instantiate
+from emulator.base.errors import InputError
+from emulator.base.randomness import Streams
+from emulator.csi.counts import PilotDebt
+from emulator.engine.clock import Clock
+from emulator.engine.controller import Controller
+from emulator.engine.feedback import ProportionalFair
+from emulator.engine.scoring import PowerModel, Scorer
+from emulator.matching.methods import MATCHERS
+from emulator.precoding.phases import project, random_phases
+from emulator.precoding.solver import JointPrecoder
+from emulator.results.log import Log
+from emulator.scenario.fields import watts
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+
+
+def _plugin(scenario: Scenario, name: str, options: dict[str, Any]) -> Callable[..., Any] | None:
+    """A plugin works on a copy, since schemes share arrays and the limits are checked after it."""
+    if name not in plugins_of(scenario):
+        return None
+    plugin = instantiate(name, plugins_of(scenario)[name], options)
+    return lambda problem, *rest: plugin(deepcopy(problem), *rest)
+
+
+def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
+    scheme, fairness = scenario.schemes[name], None
+
+    def refusal(key: str, slot: int, cause: InputError) -> InputError:
+        text = f"{getattr(scheme, key)} is refused in slot {slot}: {cause}"
+        return origin_of(scenario).error(["schemes", name, key], text)
+
+    search = (scheme.starts, scheme.tolerance, scheme.max_iterations, scheme.accelerate)
+    precoder = _plugin(scenario, scheme.solver, scheme.solver_options)
+    matcher = _plugin(scenario, scheme.matching, scheme.matching_options)
+    if scheme.weights == "proportional_fair":
+        fairness = ProportionalFair(scheme.fairness_window_s / scenario.time.slot_s)
+    drawn = random_phases(streams("phases"), (scenario.ris.used, scenario.ris.elements))
+    return Controller(
+        precoder=precoder or JointPrecoder(scheme.solver, *search),
+        matcher=matcher or MATCHERS[scheme.matching],
+        max_power_w=physics.max_power_w(scenario),
+        noise_w=watts(scenario.radio.noise_dbm),
+        reflection=project(drawn, scheme.phases)[: 0 if scheme.ris == "absent" else None],
+        streams=streams,
+        phases=scheme.phases,
+        warm_start=scheme.warm_start,
+        fairness=fairness,
+        refusal=refusal,
+    )
+
+
+def scorer(scenario: Scenario, name: str, clock: Clock, log: Log) -> Scorer:
+    energy, radio, reach = scenario.energy, scenario.radio, csi.reach(scenario.schemes[name])
+    fixed_w = scenario.base_stations.used * watts(energy.station_dbm)
+    fixed_w += (
+        reach.surfaces * scenario.ris.used * scenario.ris.elements * watts(energy.element_dbm)
+    )
+    power = PowerModel(energy.amplifier_factor, fixed_w, watts(energy.user_dbm))
+    debt = PilotDebt(physics.counts(scenario).slot_symbols)
+    noise_w = watts(radio.noise_dbm)
+    return Scorer(name, clock, log, noise_w, radio.subcarrier_bandwidth_hz, debt, reach, power)

@@ -1,0 +1,71 @@
+"""Where true channels come from, and one slot of them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+
+from emulator.base.arrays import FloatArray
+from emulator.channel.snapshot import Channels, trusted, without_surfaces
+from emulator.mobility.track import Positions, Visit
+
+
+class ChannelSource(Protocol):
+    """The true channels of the given users at a time. Calls may come in any order.
+
+    A source whose station-to-surface channel never changes may say `incident_is_fixed = True`.
+    """
+
+    def at(self, time_s: float, users: Positions, /) -> Channels: ...
+
+
+def incident_is_fixed(source: ChannelSource) -> bool:
+    return bool(getattr(source, "incident_is_fixed", False))
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """The fixed part of a network, for a channel source of your own."""
+
+    stations_m: FloatArray  # [b, 3]
+    surfaces_m: FloatArray  # [r, 3]
+    station_antennas: int
+    user_antennas: int
+    elements: int
+    frequencies_hz: FloatArray  # [p]
+    rng: np.random.Generator  # keyed by the seed and the replication
+
+
+@dataclass(frozen=True)
+class Reach:
+    """The paths that exist for one scheme."""
+
+    direct: bool = True
+    surfaces: bool = True
+
+    def __call__(self, channels: Channels) -> Channels:
+        if not self.direct:
+            channels = trusted(0 * channels.direct, channels.incident, channels.reflected)
+        return channels if self.surfaces else without_surfaces(channels.direct)
+
+
+View = tuple[Positions, Channels]
+
+
+@dataclass(frozen=True, eq=False)
+class Moment:
+    """One slot in which somebody is present, as all schemes share it."""
+
+    slot: int
+    time_s: float
+    visits: list[Visit]
+    stations_down: list[int]
+    look: Callable[[float], View]
+    shared: dict[Any, Any] = field(default_factory=dict)  # what one scheme made for all
+
+    def ago(self, delay_s: float = 0.0) -> View:
+        """Where these users were, and their true channels."""
+        if delay_s not in self.shared:
+            self.shared[delay_s] = self.look(self.time_s - delay_s)
+        return self.shared[delay_s]

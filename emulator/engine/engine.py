@@ -1,0 +1,41 @@
+"""One run: all schemes on one realisation of the users and the channels."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from emulator.base.threads import one_blas_thread
+from emulator.engine.clock import Clock, Phase
+from emulator.engine.slots import Slots
+from emulator.results.log import Log
+
+
+@dataclass
+class Engine:
+    clock: Clock
+    log: Log
+    schemes: dict[str, Slots]
+    ended: int = 0  # slots
+
+    @property
+    def finished(self) -> bool:
+        return self.ended == self.clock.timing.slots
+
+    def acquire(self) -> None:
+        """Run the next slot until each scheme has its problem."""
+        self.clock.run_through(self.ended, Phase.ACQUIRE)
+
+    def serve(self) -> None:
+        """Run to the end of that slot."""
+        self.clock.run_through(self.ended, Phase.END)
+        self.log.end_slot()
+        self.ended += 1
+
+    def run(self, after_slot: Callable[[], None] = lambda: None) -> None:
+        """To the end, or until something raises. The slots that ended are delivered either way."""
+        with one_blas_thread():
+            try:
+                while not self.finished:
+                    self.serve()
+                    after_slot()
+            finally:
+                self.log.flush()

@@ -1,0 +1,114 @@
+"""The large timescale of one scheme: when frames begin, and which matching is in force."""
+
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from emulator.base.arrays import BoolArray
+from emulator.channel.source import Moment
+from emulator.csi.acquisition import Acquisition, Estimate
+from emulator.engine.clock import Clock, Phase, Process
+from emulator.engine.controller import Controller
+from emulator.engine.feedback import DropDetector
+from emulator.engine.network import Network
+from emulator.matching.protocol import Budget
+from emulator.mobility.track import Key
+from emulator.results.log import Log
+
+Matched = dict[Key, BoolArray]  # each user's surfaces
+
+
+def _pair_set(matched: Matched) -> set[tuple[Key, int]]:
+    return {(key, int(r)) for key, row in matched.items() for r in np.flatnonzero(row)}
+
+
+@dataclass
+class Frames:
+    name: str
+    network: Network
+    acquisition: Acquisition
+    controller: Controller
+    clock: Clock
+    log: Log
+    max_matched: int  # 0 never matches
+    latency_slots: int = 0
+    detector: DropDetector | None = None
+
+    def __post_init__(self) -> None:
+        self.number, self._surveys = -1, False
+        self._alarm = self.clock.env.event()
+        self._decided: Matched = {}
+        self._in_force: Matched = self._decided
+        self._open: dict[str, object] | None = None  # the row of a frame that awaits its survey
+        self._unmatched = np.zeros(len(self.controller.reflection), bool)
+        self.clock.env.process(self._run())
+
+    def pairs(self, now: Moment) -> BoolArray:
+        """A newcomer has only its direct link."""
+        return np.array([self._in_force.get(v.key, self._unmatched) for v in now.visits])
+
+    def _run(self) -> Process:
+        """Frames begin on a fixed grid. A drop in rate starts an extra one in the next slot."""
+        clock, slot, length = self.clock, 0, self.clock.timing.slots_per_frame
+        while True:
+            yield clock.at(slot, Phase.FRAME)
+            self._begin(early=slot % length != 0)
+            self._alarm = clock.env.event()
+            yield clock.at(slot - slot % length + length - 1, Phase.END) | self._alarm
+            slot = clock.slot + 1
+
+    def _begin(self, early: bool) -> None:
+        if self._open:
+            self._close({})
+        self.number += 1
+        self._open = {"time_s": self.clock.time_s, "early": early, "matching_s": 0.0}
+        if early:
+            self._note("early_rematch", self.number)
+        self._surveys = self.acquisition.begin_frame(self.network.now)
+
+    def settle(self, now: Moment | None, estimate: Estimate | None) -> None:
+        """Give the frame its matching, once its survey has ended or if it has none."""
+        if now and estimate and estimate.survey:
+            self._match(now, estimate)
+        elif self._open and not self._surveys:
+            self._close({})
+
+    def _match(self, now: Moment, survey: Estimate) -> None:
+        overhead = partial(self.acquisition.frame_overhead, *survey.pairs.shape)
+        budget = Budget(self.max_matched, overhead, self.acquisition.errors(survey.pairs)[0])
+        began = perf_counter()
+        matching = self.controller.match(survey, budget, now.visits, now.slot)
+        self._open = (self._open or {}) | {"matching_s": perf_counter() - began}
+        which = {"scheme": self.name, "frame": self.number}
+        for k, r in np.argwhere(matching.matched).tolist():
+            self.log.add("matches", **which, user=now.visits[k].id, ris=r)
+        if matching.relaxation_bound is not None:
+            self.log.add("relaxations", **which, **vars(matching))
+        self._close({v.key: row for v, row in zip(now.visits, matching.matched, strict=True)})
+
+    def _close(self, matched: Matched) -> None:
+        pairs = _pair_set(matched)
+        changed = len(pairs ^ _pair_set(self._decided)) if self.number else 0
+        row = {"scheme": self.name, "frame": self.number, **(self._open or {})}
+        self.log.add("frames", **row, pairs_matched=len(pairs), pairs_changed=changed)
+        self._decided, self._open = matched, None
+        if self.latency_slots and self.max_matched:
+            self.clock.env.process(self._hand_over(matched, self.number))
+        else:
+            self._in_force = matched
+
+    def _hand_over(self, matched: Matched, frame: int) -> Process:
+        yield self.clock.at(self.clock.slot + self.latency_slots, Phase.HANDOVER)
+        self._in_force = matched
+        self._note("matching_applied", frame)
+
+    def _note(self, event: str, frame: int) -> None:
+        self.log.add("events", **self.clock.stamp(self.name), event=event, target=f"frame {frame}")
+
+    def watch(self, sum_rate: float) -> None:
+        """A matching on its way needs no second one."""
+        settled = self._in_force is self._decided and not self._open
+        if self.max_matched and settled and self.detector and self.detector.dropped(sum_rate):
+            self._alarm.succeed()

@@ -1,0 +1,74 @@
+"""The small timescale of one scheme: acquire, precode and score."""
+
+from time import perf_counter
+
+from emulator.channel.source import Moment
+from emulator.csi.acquisition import Estimate
+from emulator.engine.clock import Phase, Process
+from emulator.engine.frames import Frames
+from emulator.engine.scoring import Decision, Outcome, Scorer
+from emulator.mobility.track import Visit
+from emulator.precoding.problem import Precoding, Problem
+
+
+class Slots:
+    """Between the phases `ACQUIRE` and `SERVE`, `problem` waits for an outside answer."""
+
+    def __init__(self, frames: Frames, scorer: Scorer) -> None:
+        self._frames, self._scorer, self._clock = frames, scorer, frames.clock
+        self._acquisition, self._controller = frames.acquisition, frames.controller
+        self.problem: Problem | None = None
+        self.outcome: Outcome | None = None
+        self._answer: Precoding | None = None
+        self._solve_s = 0.0
+        self._clock.env.process(self._run())
+
+    @property
+    def visits(self) -> list[Visit]:
+        now = self._frames.network.now
+        return now.visits if now else []
+
+    def _run(self) -> Process:
+        for tick in self._clock.every_slot(Phase.ACQUIRE):
+            yield tick
+            if now := self._frames.network.now:
+                estimate = self._acquire(now)
+                self.problem = self._controller.problem(estimate, now.visits, now.slot)
+                yield self._clock.at(now.slot, Phase.SERVE)
+                self._serve(now, estimate, self.problem)
+                now = estimate = self.problem = self._answer = None  # type: ignore[assignment]
+            else:
+                self._frames.settle(None, None)
+                yield self._clock.at(self._clock.slot, Phase.SERVE)
+                self._scorer.score_empty(self._frames.number)
+
+    def _acquire(self, now: Moment) -> Estimate:
+        estimate = self._acquisition.observe(
+            now, self._frames.pairs(now), self._controller.reflection
+        )
+        self._frames.settle(now, estimate)
+        return estimate
+
+    def answer(self, w: object, reflection: object, took_s: float) -> None:
+        """Stand in for the precoder. An answer that is refused changes nothing."""
+        assert self.problem
+        self._answer = self._controller.checked(self.problem, w, reflection, self._clock.slot)
+        self._solve_s = took_s
+
+    def _serve(self, now: Moment, estimate: Estimate, problem: Problem) -> None:
+        controller = self._controller
+        began = perf_counter() - (self._solve_s if self._answer else 0)
+        precoding = self._answer or controller.precode(problem, now.slot)
+        controller.adopt(precoding, now.visits)
+        decision = Decision(
+            solve_s=perf_counter() - began,
+            estimate=estimate,
+            precoding=precoding,
+            reflection=controller.reflection,
+            weights=problem.weights,
+            pairs_acquired=int(estimate.pairs.sum()),
+            pilot_symbols=self._acquisition.spend(),
+        )
+        self.outcome = self._scorer.score(self._frames.number, now, decision)
+        controller.learn(now.visits, self.outcome.net_rates)
+        self._frames.watch(self.outcome.sum_rate)

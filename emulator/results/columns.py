@@ -1,0 +1,59 @@
+"""Every column and metric, with its type, label and unit. A released one keeps its meaning."""
+
+from dataclasses import dataclass
+
+
+def _table(spec: str) -> dict[str, str]:
+    return {name: kind or "float" for name, _, kind in (c.partition(":") for c in spec.split())}
+
+
+# From each table to its columns and their types. An `id` is an index, or text where ids come from
+# a trace or a plugin.
+COLUMNS = {
+    "slots": _table(
+        "scheme:text slot:int frame:int time_s sum_rate net_sum_rate predicted_sum_rate "
+        "pairs_acquired:int pilot_symbols:int overhead_fraction transmit_power_w iterations:int "
+        "solve_s converged:bool energy_efficiency"
+    ),
+    "users": _table(
+        "scheme:text slot:int time_s user:id x_m y_m z_m weight rate net_rate throughput_bps "
+        "scheduling_weight"
+    ),
+    "frames": _table(
+        "scheme:text frame:int time_s pairs_matched:int pairs_changed:int matching_s early:bool"
+    ),
+    "matches": _table("scheme:text frame:int user:id ris:int"),
+    "relaxations": _table("scheme:text frame:int relaxation_bound rounded_objective"),
+    "events": _table("scheme:text slot:int time_s event:text target:text"),
+}
+
+
+@dataclass(frozen=True)
+class Metric:
+    """A column of the summary."""
+
+    name: str
+    unit: str
+    compared: bool = False  # a study gives its paired difference
+    heading: tuple[str, float, int] | None = None  # in the short table: title, factor, decimals
+
+    @property
+    def label(self) -> str:
+        return f"{self.name} ({self.unit})"
+
+
+# Those that are columns of `slots` are its means; the others are over users.
+METRICS = {
+    "sum_rate": Metric("Gross sum-rate", "bit/s/Hz", True, ("gross", 1, 3)),
+    "net_sum_rate": Metric("Net sum-rate", "bit/s/Hz", True, ("net", 1, 3)),
+    "predicted_sum_rate": Metric("Predicted sum-rate", "bit/s/Hz"),
+    "overhead_fraction": Metric("Pilot overhead", "share of symbols", False, ("pilots %", 100, 1)),
+    "pairs_acquired": Metric("Pairs acquired", "in each slot"),
+    "transmit_power_w": Metric("Transmit power", "W"),
+    "energy_efficiency": Metric("Energy efficiency", "bit/s/Hz/W", True, ("bit/s/Hz/W", 1, 3)),
+    "converged": Metric("Solves that converged", "share"),
+    "jain_index": Metric("Jain's index", "1 is equal", True, ("Jain", 1, 3)),
+    "throughput_p5_bps": Metric("5th-percentile throughput", "bit/s", True, ("p5 Mbit/s", 1e-6, 3)),
+}
+# These have an interval in a study, and can be drawn.
+ESTIMATED = tuple(name for name in METRICS if name != "converged")

@@ -1,0 +1,87 @@
+"""The environment."""
+
+from collections.abc import Mapping
+from os import PathLike
+from typing import Any
+
+import gymnasium
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.assembly import physics
+from emulator.assembly.checks import check
+from emulator.assembly.emulation import Emulation, stepped_scheme
+from emulator.assembly.loading import load_scenario
+from emulator.base.arrays import checked
+from emulator.base.errors import InputError
+from emulator.precoding.phases import project
+from emulator.precoding.problem import Problem
+from emulator.results.results import Results
+from emulator.rl.observation import BOUND, Observer
+from emulator.scenario.schema import Scenario, origin_of
+
+Vector = NDArray[np.float32]
+
+
+class RisEnv(gymnasium.Env[Vector, Vector]):
+    """An agent sets the surfaces, and the scheme's solver the precoder. An episode is one run.
+
+    The action is each element's phase over π, in [-1, 1]. The reward is the slot's net sum-rate.
+    `reset(seed=n)` runs replication n.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario | str | PathLike[str] | Mapping[str, Any],
+        scheme: str | None = None,
+        render_mode: None = None,
+    ) -> None:
+        scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
+        self._scenario, self._scheme = scenario, stepped_scheme(scenario, scheme)
+        if not scenario.schemes[self._scheme].match_limit(scenario.ris.used):
+            cause = "sets no surface, so an agent would have nothing to choose"
+            raise origin_of(scenario).error(["schemes", self._scheme], cause)
+        self._sizes = physics.sizes(scenario, check(scenario).most_at_once)
+        self._observer = Observer(self._sizes)
+        self.action_space = gymnasium.spaces.Box(-1, 1, (self._sizes["R"] * self._sizes["N"],))
+        self.observation_space = gymnasium.spaces.Box(-BOUND, BOUND, (self._observer.size,))
+        self._emulation: Emulation | None = None
+        self._problem: Problem | None = None
+
+    def unpack(self, observation: Vector) -> dict[str, Vector]:
+        """An observation's parts by name, in their own shapes."""
+        return self._observer.parts(np.asarray(observation))
+
+    def reset(
+        self, *, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Vector, dict[str, Any]]:
+        super().reset(seed=seed)
+        replication = int(self.np_random.integers(2**62)) if seed is None else seed
+        self._emulation = Emulation(self._scenario, self._scheme, replication)
+        self._observer, self._problem = Observer(self._sizes), next(self._emulation, None)
+        if self._problem is None:
+            raise origin_of(self._scenario).error(["users"], "puts nobody in any slot")
+        return self._observer(self._problem, self._emulation.users), {"slot": self._emulation.slot}
+
+    def step(self, action: Vector) -> tuple[Vector, float, bool, bool, dict[str, Any]]:
+        emulation, problem = self._emulation, self._problem
+        if emulation is None or problem is None:
+            raise gymnasium.error.ResetNeeded("the episode has ended or not begun; call reset")
+        turns = checked("the action", np.ravel(action), float, self.action_space.shape).clip(-1, 1)
+        reflection, users = problem.reflection, emulation.users
+        if reflection.size:  # else the surfaces are held in this slot
+            reflection = project(
+                np.exp(1j * np.pi * turns.reshape(reflection.shape)), problem.phases
+            )
+        info: dict[str, Any] = {"slot": emulation.slot, "surfaces_set": bool(problem.pairs.any())}
+        outcome = emulation.apply(None, reflection)
+        self._problem = next(emulation, None)
+        seen = self._observer(self._problem or problem, emulation.users or users)
+        info["sum_rate"] = outcome.sum_rate
+        return seen, outcome.net_sum_rate, False, self._problem is None, info
+
+    def results(self) -> Results:
+        """The tables of the episode so far."""
+        if self._emulation is None:
+            raise InputError("there is no episode yet; call reset")
+        return self._emulation.results()

@@ -1,0 +1,61 @@
+import numpy as np
+import pytest
+
+from emulator import InputError
+from tests.support import small, visitors
+
+gymnasium = pytest.importorskip("gymnasium")
+from gymnasium.utils.env_checker import check_env  # noqa: E402
+
+from emulator.rl import RisEnv  # noqa: E402
+
+TINY = {"ris.count": 1, "ris.elements": 1, "radio.subcarriers": 1, "users.antennas": 1}
+SIZES = [{}, TINY, {"ris.elements": 900, "schemes.main.phases": 2}]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("overrides", SIZES)
+def test_gymnasium_accepts_it_at_any_size(overrides):
+    check_env(gymnasium.make("emulator.rl:RisEnv-v0", scenario=small(overrides)).unwrapped)
+
+
+@pytest.mark.parametrize("mode", ["sync", "async"])
+def test_vector_environments_step_different_realisations_past_an_episodes_end(mode):
+    envs = gymnasium.make_vec("RisEnv-v0", 2, mode, scenario=small())
+    try:
+        first, _ = envs.reset(seed=0)
+        ends = [envs.step(envs.action_space.sample())[3] for _ in range(15)]
+    finally:
+        envs.close()
+    assert not np.allclose(*first) and np.sum(ends) == 2
+
+
+def test_an_episode_repeats_pays_for_pilots_and_keeps_seats(tmp_path):
+    env = RisEnv(small(visitors(tmp_path)), "main")
+
+    def episode(seed):
+        seen, rewards, ended = [env.reset(seed=seed)[0]], [], False
+        while not ended:
+            observation, reward, _, ended, _ = env.step(np.zeros(30))
+            seen.append(observation), rewards.append(reward)
+        return np.array(seen), rewards
+
+    (seen, rewards), slots = episode(4), env.results().slots.query("sum_rate > 0")
+    assert rewards == slots.net_sum_rate.tolist() and (slots.net_sum_rate < slots.sum_rate).all()
+    assert np.array_equal(seen, episode(4)[0]) and rewards != episode(5)[1]
+    assert [env.unpack(seen[i])["present"].tolist() for i in (0, 3, 8)] == [[1, 0], [1, 1], [0, 1]]
+    assert 0.2 < seen[3].std() < 2
+
+
+def test_an_observation_holds_the_estimate_and_not_the_truth():
+    exact, noisy = (RisEnv(small({"csi.delta": delta})) for delta in (0, 0.3))
+    parts = [env.unpack(env.reset(seed=0)[0]) for env in (exact, noisy)]
+    assert not np.allclose(parts[0]["direct"], parts[1]["direct"], atol=0.05)
+    later = noisy.unpack(noisy.step(np.zeros(30))[0])
+    assert np.array_equal(later["reflected"].any(axis=(2, 3, 4, 5)).T, later["pairs"])
+    assert later["pairs"].sum() == 2
+
+
+def test_a_scheme_without_surfaces_is_refused():
+    with pytest.raises(InputError, match="nothing to choose"):
+        RisEnv(small({"schemes.main": {"ris": "random"}}))
