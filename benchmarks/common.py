@@ -28,8 +28,9 @@ def snapshot(network: str, draw: int = 0, overrides: dict[str, Any] | None = Non
     }
     scenario = load_scenario(SCENARIOS / "paper" / f"{NETWORKS[network]}.yaml", settings)
     streams = Streams(draw)
-    visits = populate(scenario, streams).visits
-    return channel_source(scenario, len(visits), streams).at(0, Positions.of(visits, 0))
+    population = populate(scenario, streams)
+    visits = population.visits
+    return channel_source(scenario, population, streams).at(0, Positions.of(visits, 0))
 
 
 def timed(work: Callable[[], Any], least_s: float = 0.0) -> tuple[float, Any]:

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from emulator.scenario import groups, schema
+from emulator.scenario import csi, groups, schema
 from emulator.scenario.schemes import Scheme
 
 PAGE = Path(__file__).with_name("scenario.md")
@@ -25,7 +25,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "A group whose `mobility` names a plugin": groups.PluginGroup,
     "`channel`": schema.Channel,
     "`channel.direct`, `channel.incident` and `channel.reflected`": schema.Link,
-    "`csi`": schema.Csi,
+    "`csi`": csi.Csi,
     "`energy`": schema.Energy,
     "An entry of `events`": schema.Event,
     "An entry of `schemes`": Scheme,

@@ -4,6 +4,7 @@ from .base.errors import InputError as InputError
 from .base.errors import PluginError as PluginError
 from .channel.snapshot import Channels as Channels
 from .channel.source import ChannelSource as ChannelSource
+from .csi.pilots import Estimator as Estimator
 from .matching.methods import match as match
 from .matching.protocol import Budget as Budget
 from .matching.protocol import Matcher as Matcher

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 import numpy as np
 
 from emulator.assembly import physics
+from emulator.assembly.budget import pilot_warnings
 from emulator.assembly.channels import replay
 from emulator.assembly.population import Population
 from emulator.assembly.ranges import outside_models
 from emulator.assembly.unused import unused_keys
 from emulator.channel.propagation import REFERENCE_M
 from emulator.mobility.track import Track
-from emulator.scenario.schema import Scenario
-from emulator.scenario.schemes import Scheme
+from emulator.scenario.schema import Scenario, csi_of
 
 FAR_M = 500.0
 COHERENCE = 0.423  # the coherence time, times the Doppler frequency
@@ -23,11 +23,12 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     tracks = [visit.track.during(duration_s) for visit in population.visits]
     found = [
         *population.warnings,
-        *_schemes(scenario, population.most_at_once),
+        *_schemes(scenario),
         *unused_keys(scenario),
     ]
     if not tracks:
         return [*found, "no user is present in any slot"]
+    found += pilot_warnings(scenario, population)
     found += _speed(scenario, tracks)
     if not scenario.channel.replaced_by:
         found += [*_distances(scenario, tracks), *outside_models(scenario, tracks)]
@@ -36,34 +37,21 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     return found
 
 
-def pilot_budget(
-    scenario: Scenario, scheme: Scheme, users: int, matched: bool = True
-) -> tuple[int, int, float]:
-    """The most pilot symbols in a frame's first slot, in each other slot, and on average.
-    Without `matched`, the other slots acquire no pair."""
-    pilots, slots = physics.counts(scenario), scenario.time.slots_per_frame
-    limit = scheme.match_limit(scenario.ris.used)
-    first = pilots.symbols(users, users * pilots.surfaces * bool(limit), first_slot=True)
-    other = pilots.symbols(users, users * limit if matched else 0)
-    return first, other, (first + (slots - 1) * other) / slots
-
-
-def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
-    slot_symbols, frame = physics.counts(scenario).slot_symbols, scenario.time.slots_per_frame
-    independent = scenario.channel.fading == "independent"
+def _schemes(scenario: Scenario) -> Iterator[str]:
+    independent, frame = scenario.channel.fading == "independent", scenario.time.slots_per_frame
+    scattering = scenario.channel.incident.rician_factor < np.inf
     for name, scheme in scenario.schemes.items():
-        # Adaptive matching takes only the pairs that fit.
-        *_, mean = pilot_budget(scenario, scheme, users, matched=scheme.matching != "adaptive")
-        if mean >= slot_symbols:
-            yield (
-                f"{name}: pilots fill the slot (up to {mean:,.0f} symbols on average, of "
-                f"{slot_symbols:,g}), which leaves no room for data"
-            )
+        csi = csi_of(scenario, name)
         if scheme.tracking and independent:
             yield f"{name}: fading is independent, so tracking cannot follow the users' links"
-    scattering = scenario.channel.incident.rician_factor < np.inf
-    if independent and scattering and scenario.csi.pilots == "known_incident" and frame > 1:
-        yield "the incident channel fades in each slot, but known_incident measures it once a frame"
+        if (
+            independent
+            and scattering
+            and csi.pilots == "known_incident"
+            and frame > 1
+            and not csi.is_real
+        ):
+            yield "the incident channel fades, but known_incident measures it once a frame"
 
 
 def _speed(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:

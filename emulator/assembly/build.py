@@ -16,7 +16,7 @@ from emulator.engine.frames import Frames
 from emulator.engine.network import Network
 from emulator.engine.slots import Slots
 from emulator.results.log import Log
-from emulator.scenario.schema import Scenario
+from emulator.scenario.schema import Scenario, csi_of
 
 Tap = Callable[[ChannelSource, dict[str, int]], ChannelSource]
 
@@ -32,10 +32,11 @@ def build(
     streams, clock = Streams(scenario.seed, replication), Clock(physics.timing(scenario))
     population = populate(scenario, streams)
     with one_blas_thread():
-        source = channel_source(scenario, population.users, streams)
+        source = channel_source(scenario, population, streams)
     source = tap(source, physics.sizes(scenario, population.users)) if tap else source
     events = [Fault(**vars(event)) for event in scenario.events]
-    faults = Faults(events, scenario.csi.delay_s, clock, log, streams)
+    oldest_s = max(csi_of(scenario, name).delay_s for name in scenario.schemes)
+    faults = Faults(events, oldest_s, clock, log, streams)
     stays = zip(population.visits, population.slots, strict=True)
     network = Network(stays, source, faults, clock, log)
 
@@ -44,7 +45,9 @@ def build(
         frames = Frames(
             name,
             network,
-            csi.acquisition(scenario, name, streams, incident_is_fixed(source)),
+            csi.acquisition(
+                scenario, name, streams, incident_is_fixed(source), population.most_at_once
+            ),
             schemes.controller(scenario, name, streams),
             clock,
             log,

@@ -1,5 +1,6 @@
 """A scenario's source of true channels."""
 
+import math
 from copy import deepcopy
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +15,7 @@ from emulator.assembly.physics import (
     surface_positions,
     wavelength_m,
 )
+from emulator.assembly.population import Population
 from emulator.base.errors import InputError
 from emulator.base.machine import file_version
 from emulator.base.randomness import Streams
@@ -21,7 +23,7 @@ from emulator.channel.geometry import linear_arrays, planar_surfaces
 from emulator.channel.layout import AXES
 from emulator.channel.model import Air, ChannelModel
 from emulator.channel.snapshot import Channels
-from emulator.channel.source import ChannelSource, Deployment
+from emulator.channel.source import Attenuated, ChannelSource, Deployment
 from emulator.formats.channels.replay import Replay
 from emulator.mobility.track import Positions
 from emulator.scenario.schema import Scenario, origin_of, plugins_of
@@ -83,13 +85,21 @@ def replay(scenario: Scenario, users: int) -> Replay:
         raise origin_of(scenario).error(["channel", "replay"], f"fails: {error}") from None
 
 
-def channel_source(scenario: Scenario, users: int, streams: Streams) -> ChannelSource:
-    """`users` counts all who appear in the run."""
-    channel, ris, time = scenario.channel, scenario.ris, scenario.time
+def channel_source(scenario: Scenario, population: Population, streams: Streams) -> ChannelSource:
+    channel = scenario.channel
+    source: ChannelSource
     if channel.replay is not None:
-        return replay(scenario, users)
-    if channel.source is not None:
-        return _PluginSource(scenario, channel.source, streams)
+        source = replay(scenario, population.users)
+    elif channel.source is not None:
+        source = _PluginSource(scenario, channel.source, streams)
+    else:
+        return _model(scenario, streams)
+    amplitudes = [math.sqrt(link_type(scenario, name).extra_gain) for name in AXES]
+    return Attenuated(source, amplitudes) if min(amplitudes) < 1 else source
+
+
+def _model(scenario: Scenario, streams: Streams) -> ChannelSource:
+    channel, ris, time = scenario.channel, scenario.ris, scenario.time
     facing = None if ris.facing is None else np.resize(ris.facing, (ris.used, 3))
     air = Air(
         wavelength_m=wavelength_m(scenario),

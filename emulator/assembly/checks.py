@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from emulator.assembly import physics
-from emulator.assembly.channels import channel_source
+from emulator.assembly.budget import check_pilots
+from emulator.assembly.channels import replay
 from emulator.assembly.footprint import memory_estimate
 from emulator.assembly.population import Population, declared_users, populate
 from emulator.base.errors import InputError
@@ -30,10 +31,11 @@ def check(scenario: Scenario) -> Population:
     _check_walks(scenario)
     population = populate(scenario, Streams(scenario.seed))
     _check_memory(scenario, population.most_at_once)
+    check_pilots(scenario, population.most_at_once)
     _check_spacing(scenario, population)
     _check_events(scenario, population)
     if scenario.channel.replay is not None:
-        channel_source(scenario, population.users, Streams(scenario.seed))
+        replay(scenario, population.users)
     return population
 
 

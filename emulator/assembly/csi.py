@@ -1,33 +1,169 @@
 """How one scheme acquires its channels."""
 
+from collections.abc import Callable
+from copy import deepcopy
 from functools import partial
 
-from emulator.assembly import physics
+import numpy as np
+
+from emulator.assembly import physics, surfaces
+from emulator.assembly.plugins import instantiate
+from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
+from emulator.channel.layout import AXES
+from emulator.channel.snapshot import Channels
 from emulator.channel.source import Reach
 from emulator.csi.acquisition import Acquisition
+from emulator.csi.codebooks import two_states
 from emulator.csi.delta import DeltaMeter
+from emulator.csi.kalman import Kalman
+from emulator.csi.lmmse import Lmmse
+from emulator.csi.meter import PilotMeter
+from emulator.csi.pilots import Estimator, Pilots, least_squares
+from emulator.csi.repeats import AutoRepeats
+from emulator.csi.schedule import Auto, Every, Schedule
+from emulator.csi.timetable import Timetable, portions
 from emulator.csi.tracking import FixedTracker, UserTracker
-from emulator.scenario.schema import Scenario
+from emulator.csi.uplink import Uplink
+from emulator.scenario.fields import watts
+from emulator.scenario.schema import Scenario, csi_key, csi_of, origin_of, plugins_of
 from emulator.scenario.schemes import Scheme
+
+ESTIMATORS: dict[str, Callable[[], Estimator]] = {
+    "ls": lambda: least_squares,
+    "lmmse": Lmmse,
+    "kalman": Kalman,
+}
 
 
 def reach(scheme: Scheme) -> Reach:
     return Reach(scheme.direct_link, scheme.ris != "absent")
 
 
-def acquisition(
-    scenario: Scenario, name: str, streams: Streams, incident_is_fixed: bool
-) -> Acquisition:
-    scheme, csi, counts = scenario.schemes[name], scenario.csi, physics.counts(scenario)
-    meter = DeltaMeter(
-        csi.delta, counts, streams, csi.delay_s, reach(scheme), scheme.ris == "random"
+def chooses_when(scenario: Scenario, name: str) -> bool:
+    """Whether the scheme decides for itself when to train, and whether to at all."""
+    scheme = scenario.schemes[name]
+    adaptive = scheme.matching == "adaptive" and csi_of(scenario, name).is_real
+    return adaptive or scheme.surface_every == "auto"
+
+
+def _estimator(scenario: Scenario, name: str) -> Estimator:
+    csi = csi_of(scenario, name)
+    if csi.estimator not in plugins_of(scenario):
+        return ESTIMATORS[csi.estimator]()
+    plugin = instantiate(csi.estimator, plugins_of(scenario)[csi.estimator], csi.estimator_options)
+
+    def checked(pilots: Pilots) -> Channels:
+        wanted, answer = pilots.blank(), plugin(deepcopy(pilots))
+        try:
+            if not isinstance(answer, Channels):
+                raise InputError(f"it must return Channels, not {type(answer).__name__}")
+            for link in AXES:
+                found, shape = getattr(answer, link).shape, getattr(wanted, link).shape
+                if found != shape:
+                    raise InputError(f"{link} has shape {found}, but must have shape {shape}")
+            return Channels(*(getattr(answer, link).copy() for link in AXES))
+        except InputError as cause:
+            text = f"{csi.estimator} is refused in slot {pilots.slot}: {cause}"
+            raise origin_of(scenario).error(csi_key(scenario, name, "estimator"), text) from None
+
+    return checked
+
+
+def pilot_meter(
+    scenario: Scenario, name: str, streams: Streams, estimator: Estimator
+) -> PilotMeter:
+    scheme, csi, hardware = (
+        scenario.schemes[name],
+        csi_of(scenario, name),
+        surfaces.hardware(scenario, name),
     )
-    if scheme.tracking and incident_is_fixed and csi.delta:
+    noise_w, slot_symbols = watts(scenario.radio.noise_dbm), physics.slot_symbols(scenario)
+    states = two_states(surfaces.believed(scenario, name), scheme.phases)
+    meter = PilotMeter(
+        estimator,
+        Uplink(hardware, watts(csi.pilot_power_dbm), noise_w),
+        Timetable(scenario.users.antennas, hardware.groups.count, states),
+        streams,
+        slot_symbols,
+        repeats=1 if csi.repeats == "auto" else csi.repeats,
+        soundings=3 if chooses_when(scenario, name) else 1,
+        patterns=1 + scenario.ris.used if hardware.amplifier else 1,
+        delay_s=csi.delay_s,
+        delay_slots=round(csi.delay_s / scenario.time.slot_s, 6),
+        reach=reach(scheme),
+    )
+    if csi.repeats == "auto":
+        meter.choose_repeats = AutoRepeats(physics.max_power_w(scenario), noise_w, slot_symbols)
+    return meter
+
+
+def delta_meter(
+    scenario: Scenario, name: str, streams: Streams, fixed_incident: bool
+) -> DeltaMeter:
+    scheme, csi = scenario.schemes[name], csi_of(scenario, name)
+    meter = DeltaMeter(
+        csi.delta,
+        physics.counts(scenario, csi.pilots),
+        streams,
+        csi.delay_s,
+        reach(scheme),
+        sounds_surfaces=scheme.ris == "random" or scheme.surface_every != 1,
+        hardware=surfaces.hardware(scenario, name),
+    )
+    if scheme.tracking and fixed_incident and csi.delta:
         meter.track_incident = FixedTracker(csi.delta)
     if scheme.tracking and scenario.channel.fading != "independent" and (csi.delta or csi.delay_s):
         meter.track_users = partial(
             UserTracker, csi.delta, physics.wavelength_m(scenario), csi.delay_s
         )
-    trains = scheme.match_limit(scenario.ris.used) > 0
-    return Acquisition(meter, trains, scenario.time.slots_per_frame, counts.slot_symbols)
+    return meter
+
+
+def survey_slots(meter: PilotMeter, users: int, surfaces: int) -> float:
+    """The slots that acquiring every pair spans; infinite if there is no room for it."""
+    room = meter.room(users)
+    if room < meter.timetable.user_antennas:
+        return np.inf
+    turns = meter.timetable.turns(np.ones((users, surfaces), bool), room)
+    least = sum(turn.symbols for turn in turns) / room
+    return least if least > 1e4 else sum(1 for _ in portions(turns, room))
+
+
+def _schedule(scenario: Scenario, name: str, meter: object, users: int) -> Schedule | None:
+    every, time = scenario.schemes[name].surface_every, scenario.time
+    if not scenario.schemes[name].match_limit(scenario.ris.used):
+        return None
+    if every != "auto" and not chooses_when(scenario, name):
+        return Every(every)
+    from emulator.precoding.solver import precode  # `check` does without Numba
+
+    power_w, noise_w = physics.max_power_w(scenario), watts(scenario.radio.noise_dbm)
+    slots = survey_slots(meter, users, scenario.ris.used) if isinstance(meter, PilotMeter) else 1
+    return Auto(
+        lambda channels: precode(channels, power_w, noise_w).sum_rate,
+        time.slots_per_frame,
+        csi_of(scenario, name).delay_s / time.slot_s,
+        only=None if every == "auto" else every,
+        can_survey=slots <= time.slots_per_frame,
+    )
+
+
+def acquisition(
+    scenario: Scenario, name: str, streams: Streams, fixed_incident: bool, users: int
+) -> Acquisition:
+    """`users` is the most that are present at once."""
+    real = csi_of(scenario, name).is_real
+    meter = (
+        pilot_meter(scenario, name, streams, _estimator(scenario, name))
+        if real
+        else delta_meter(scenario, name, streams, fixed_incident)
+    )
+    return Acquisition(
+        meter,
+        _schedule(scenario, name, meter, max(users, 1)),
+        scenario.ris.used,
+        scenario.time.slots_per_frame,
+        physics.slot_symbols(scenario),
+        trains_without_pairs=not real and scenario.schemes[name].surface_every == 1,
+    )

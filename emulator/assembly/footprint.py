@@ -3,7 +3,7 @@
 from emulator.assembly.physics import sizes
 from emulator.channel.fading import WAVES
 from emulator.csi.tracking import TAPS
-from emulator.scenario.schema import Scenario
+from emulator.scenario.schema import Scenario, csi_of
 
 _LIBRARIES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
 _COMPLEX = 16
@@ -23,7 +23,13 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
     if scenario.channel.delay_spread_s is not None:
         total += 6 * _COMPLEX * P * P
     solver = _COMPLEX * B * B
-    for scheme in scenario.schemes.values():
+    for name, scheme in scenario.schemes.items():
+        if (csi := csi_of(scenario, name)).is_real and scheme.match_limit(int(R)):
+            cascades = _COMPLEX * B * M * P * U * R * N  # of one user
+            total += cascades * K / csi.group_size  # a survey's pilots, until it ends
+            solver = max(solver, cascades * (2 * K / csi.group_size + 4 * min(K, 4)))
+            if scheme.phases not in ("ideal", "continuous"):
+                solver += 4 * _COMPLEX * (R * N / csi.group_size) ** 2
         total += _COMPLEX * incident + scheme.tracking * TAPS * snapshot / 2
         if scheme.solver == "cvxpy":
             solver = max(solver, 1000 * P * K * K * R * N)

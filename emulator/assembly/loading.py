@@ -20,7 +20,7 @@ from emulator.scenario import document
 from emulator.scenario.groups import MOBILITIES, TraceGroup
 from emulator.scenario.origin import KeyPath, Origin
 from emulator.scenario.overrides import assign
-from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.schema import Scenario, csi_of, origin_of
 from emulator.scenario.schemes import MATCHINGS, SOLVERS
 from emulator.scenario.sweep import Sweep
 from emulator.scenario.validation import validate
@@ -38,6 +38,7 @@ class Survey:
     plugins: set[str] = field(default_factory=set)
     memory_bytes: float = 0.0
     text_ids: bool = False
+    real_pilots: bool = False
 
 
 def load_scenario(
@@ -119,6 +120,7 @@ def _survey(scenario: Scenario) -> Survey:
         found.memory_bytes = max(
             found.memory_bytes, memory_estimate(point, population.most_at_once)
         )
+        found.real_pilots |= any(csi_of(point, name).is_real for name in point.schemes)
         found.text_ids |= has_text_ids(point)
     return found
 
@@ -126,8 +128,9 @@ def _survey(scenario: Scenario) -> Survey:
 def _names(scenario: Scenario) -> Iterator[str]:
     yield from (group.mobility for group in scenario.users.groups)
     yield scenario.channel.source or ""
-    for scheme in scenario.schemes.values():
-        yield from (scheme.solver, scheme.matching)
+    yield scenario.csi.estimator
+    for name, scheme in scenario.schemes.items():
+        yield from (scheme.solver, scheme.matching, csi_of(scenario, name).estimator)
 
 
 def input_files(scenario: Scenario) -> list[str]:

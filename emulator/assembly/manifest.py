@@ -31,5 +31,6 @@ def manifest_of(scenario: Scenario) -> Manifest:
         surfaces_m=physics.surface_positions(scenario).tolist(),
         text_ids=found.text_ids,
         warnings=found.warnings,
+        real_pilots=found.real_pilots,
         study=study,
     )

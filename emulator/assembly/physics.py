@@ -8,7 +8,7 @@ from emulator.base.arrays import FloatArray
 from emulator.base.timing import Timing
 from emulator.channel.model import LinkType
 from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, PowerLaw, Tr38901
-from emulator.csi.counts import Counts
+from emulator.csi.counts import Counts, PilotModel
 from emulator.scenario.fields import linear, watts
 from emulator.scenario.schema import Link, Scenario
 
@@ -47,15 +47,18 @@ def sizes(scenario: Scenario, users: int) -> dict[str, int]:
     }
 
 
-def counts(scenario: Scenario) -> Counts:
+def slot_symbols(scenario: Scenario) -> float:
+    return float(f"{scenario.time.slot_s * scenario.radio.subcarrier_bandwidth_hz:.12g}")
+
+
+def counts(scenario: Scenario, model: PilotModel) -> Counts:
     stations = scenario.base_stations
     if scenario.channel.incident.rician_factor < math.inf:
         rank = stations.used * stations.antennas
     else:
         rank = stations.used if scenario.channel.line_of_sight == "geometric" else 1
-    slot_symbols = float(f"{scenario.time.slot_s * scenario.radio.subcarrier_bandwidth_hz:.12g}")
     ris, antennas = scenario.ris, scenario.users.antennas
-    return Counts(scenario.csi.pilots, antennas, ris.used, ris.elements, rank, slot_symbols)
+    return Counts(model, antennas, ris.used, ris.elements, rank, slot_symbols(scenario))
 
 
 def link_type(scenario: Scenario, name: str) -> LinkType:
@@ -65,4 +68,6 @@ def link_type(scenario: Scenario, name: str) -> LinkType:
         if link.model == "paper"
         else Tr38901(link.model, link.los, scenario.radio.carrier_hz)
     )
-    return LinkType(path_loss, link.rician_factor, link.shadowing, link.distance_m)
+    return LinkType(
+        path_loss, link.rician_factor, link.shadowing, link.distance_m, linear(-link.extra_loss_db)
+    )

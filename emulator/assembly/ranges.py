@@ -78,7 +78,7 @@ def outside_models(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
             yield from (f"channel.{name}: {text}" for text in found)
         elif model.reference_gain > 1:
             nearest_m = max(link.distance_m or _span_m(sites, receivers, False)[0], REFERENCE_M)
-            if (gain := model.reference_gain * nearest_m**-model.exponent) > 1:
+            if (gain := link.extra_gain * model.reference_gain * nearest_m**-model.exponent) > 1:
                 yield (
                     f"channel.{name}: the gain reaches {10 * np.log10(gain):+.1f} dB, above 0 dB; "
                     "reference_db is a gain, so a loss is negative"

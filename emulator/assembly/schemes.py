@@ -4,7 +4,7 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
-from emulator.assembly import csi, physics
+from emulator.assembly import csi, physics, surfaces
 from emulator.assembly.plugins import instantiate
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
@@ -14,11 +14,11 @@ from emulator.engine.controller import Controller
 from emulator.engine.feedback import ProportionalFair
 from emulator.engine.scoring import PowerModel, Scorer
 from emulator.matching.methods import MATCHERS
-from emulator.precoding.phases import project, random_phases
 from emulator.precoding.solver import JointPrecoder
 from emulator.results.log import Log
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.surface.phases import random_phases
 
 
 def _plugin(scenario: Scenario, name: str, options: dict[str, Any]) -> Callable[..., Any] | None:
@@ -41,15 +41,18 @@ def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
     matcher = _plugin(scenario, scheme.matching, scheme.matching_options)
     if scheme.weights == "proportional_fair":
         fairness = ProportionalFair(scheme.fairness_window_s / scenario.time.slot_s)
-    drawn = random_phases(streams("phases"), (scenario.ris.used, scenario.ris.elements))
+    surface, groups = surfaces.believed(scenario, name), surfaces.hardware(scenario, name).groups
+    drawn = random_phases(streams("phases"), (scenario.ris.used, groups.count))
     return Controller(
         precoder=precoder or JointPrecoder(scheme.solver, *search),
         matcher=matcher or MATCHERS[scheme.matching],
         max_power_w=physics.max_power_w(scenario),
         noise_w=watts(scenario.radio.noise_dbm),
-        reflection=project(drawn, scheme.phases)[: 0 if scheme.ris == "absent" else None],
+        reflection=surface.project(drawn, scheme.phases)[: 0 if scheme.ris == "absent" else None],
         streams=streams,
         phases=scheme.phases,
+        surface=surface,
+        is_plugin=precoder is not None,
         warm_start=scheme.warm_start,
         fairness=fairness,
         refusal=refusal,
@@ -63,6 +66,16 @@ def scorer(scenario: Scenario, name: str, clock: Clock, log: Log) -> Scorer:
         reach.surfaces * scenario.ris.used * scenario.ris.elements * watts(energy.element_dbm)
     )
     power = PowerModel(energy.amplifier_factor, fixed_w, watts(energy.user_dbm))
-    debt = PilotDebt(physics.counts(scenario).slot_symbols)
+    debt = PilotDebt(physics.slot_symbols(scenario))
     noise_w = watts(radio.noise_dbm)
-    return Scorer(name, clock, log, noise_w, radio.subcarrier_bandwidth_hz, debt, reach, power)
+    return Scorer(
+        name,
+        clock,
+        log,
+        noise_w,
+        radio.subcarrier_bandwidth_hz,
+        debt,
+        surfaces.hardware(scenario, name),
+        reach,
+        power,
+    )

@@ -7,7 +7,7 @@ from pydantic import BaseModel
 from emulator.base.text import suggestion
 from emulator.channel.layout import AXES
 from emulator.scenario.origin import KeyPath, dotted
-from emulator.scenario.schema import Figure, Scenario, origin_of
+from emulator.scenario.schema import Figure, Scenario, csi_of, origin_of
 from emulator.scenario.schemes import SOLVERS, Scheme
 
 Rule = tuple[bool, str, Iterable[str]]  # whether it holds, why, and the keys it leaves unread
@@ -23,7 +23,7 @@ def _unread(scenario: Scenario, path: KeyPath, section: BaseModel, *rules: Rule)
 
 
 def _scheme_rules(scheme: Scheme) -> list[Rule]:
-    matching = ["matching", "matching_latency_s", "rematch_drop"]
+    matching = ["matching", "matching_latency_s", "rematch_drop", "surface_every"]
     search = ["starts", "tolerance", "max_iterations", "accelerate"]
     return [
         (scheme.ris != "optimized", f"ris is {scheme.ris}", [*matching, "max_matched"]),
@@ -35,6 +35,15 @@ def _scheme_rules(scheme: Scheme) -> list[Rule]:
     ]
 
 
+def _csi_rules(scenario: Scenario, real: set[bool]) -> list[Rule]:
+    """A sweep may make the other kind of estimator read them."""
+    fixed = not any(path[-1] in ("estimator", "csi") for path in origin_of(scenario).swept)
+    return [
+        (fixed and real == {True}, "the pilots are real", ["delta", "pilots"]),
+        (fixed and real == {False}, "estimator is delta", ["pilot_power_dbm", "repeats"]),
+    ]
+
+
 def unused_keys(scenario: Scenario) -> Iterator[str]:
     channel = scenario.channel
     replayed = (bool(channel.replaced_by), f"channel.{''.join(channel.replaced_by)} is set")
@@ -42,10 +51,21 @@ def unused_keys(scenario: Scenario) -> Iterator[str]:
     yield from _unread(scenario, ("ris",), scenario.ris, (*replayed, ["facing"]))
     for name in AXES:
         link = getattr(channel, name)
-        keys = type(link).model_fields.keys() - ({"rician_factor"} if name == "incident" else set())
+        keys = type(link).model_fields.keys() - {
+            "extra_loss_db",
+            "rician_factor" * (name == "incident"),
+        }
         paper = (link.model == "paper", "model is paper", ["shadowing"])
         yield from _unread(scenario, ("channel", name), link, (*replayed, keys), paper)
+    kinds = {name: csi_of(scenario, name).is_real for name in scenario.schemes}
+    yield from _unread(scenario, ("csi",), scenario.csi, *_csi_rules(scenario, set(kinds.values())))
     for name, scheme in scenario.schemes.items():
+        if scheme.csi:
+            yield from _unread(
+                scenario, ("schemes", name, "csi"), scheme.csi, *_csi_rules(scenario, {kinds[name]})
+            )
+        if scheme.surface_every != "auto" and scheme.surface_every > scenario.time.slots_per_frame:
+            yield f"schemes.{name}: surface_every is longer than a frame, and each frame trains"
         rules = _scheme_rules(scheme)
         yield from _unread(scenario, ("schemes", name), scheme, *rules)
 

@@ -37,6 +37,10 @@ def linear_arrays(position_m: FloatArray, antennas: int) -> Sites:
     return Sites(position_m, np.arange(antennas)[None, :, None] * np.array([1.0, 0, 0]))
 
 
+def grid_columns(elements: int) -> int:
+    return isqrt(elements - 1) + 1
+
+
 def planar_surfaces(position_m: FloatArray, elements: int, facing: FloatArray | None) -> Sites:
     """Half-wavelength grids, as nearly square as `elements` allows and filled row by row. They
     stand across `facing`, or in the x-z plane."""
@@ -45,7 +49,7 @@ def planar_surfaces(position_m: FloatArray, elements: int, facing: FloatArray | 
     across = np.cross([0.0, 0, 1], normal)
     across[np.linalg.norm(across, axis=1) < 1e-9] = [1, 0, 0]  # on a ceiling or a floor
     across /= np.linalg.norm(across, axis=1, keepdims=True)
-    row, column = np.divmod(np.arange(elements), isqrt(elements - 1) + 1)
+    row, column = np.divmod(np.arange(elements), grid_columns(elements))
     offsets = column[:, None] * across[:, None] + row[:, None] * np.cross(normal, across)[:, None]
     return Sites(position_m, offsets, facing)
 

@@ -20,6 +20,12 @@ class LinkType:
     rician_factor: float  # 0 is Rayleigh, infinity is pure line of sight
     shadowing: bool = False
     distance_m: float | None = None  # replaces the geometry's in the path loss
+    extra_gain: float = 1.0
+
+    def gain(
+        self, distance_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
+    ) -> FloatArray:
+        return self.extra_gain * self.path_loss.gain(distance_m, tx_height_m, rx_height_m)
 
 
 @dataclass(frozen=True)
@@ -59,7 +65,7 @@ class _Link:
         tx, fixed_m = self._tx, self._kind.distance_m
         towards = rx.position_m - tx.position_m[:, None]
         distance_m = np.linalg.norm(towards, axis=2) if fixed_m is None else np.array(fixed_m)
-        gain = self._kind.path_loss.gain(
+        gain = self._kind.gain(
             np.maximum(distance_m, REFERENCE_M), tx.position_m[:, 2:], rx.position_m[:, 2]
         )
         if self._shadowing is not None:

@@ -24,6 +24,18 @@ def incident_is_fixed(source: ChannelSource) -> bool:
     return bool(getattr(source, "incident_is_fixed", False))
 
 
+class Attenuated:
+    """A source whose direct, incident and reflected links are each scaled."""
+
+    def __init__(self, source: ChannelSource, amplitudes: list[float]) -> None:
+        self._source, self._amplitudes = source, amplitudes
+        self.incident_is_fixed = incident_is_fixed(source)
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        links = vars(self._source.at(time_s, users)).values()
+        return trusted(*(a * link for a, link in zip(self._amplitudes, links, strict=True)))
+
+
 @dataclass(frozen=True, eq=False)
 class Deployment:
     """The fixed part of a network, for a channel source of your own."""

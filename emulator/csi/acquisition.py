@@ -6,6 +6,8 @@ from typing import Protocol
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Moment
+from emulator.csi.schedule import Auto, Schedule
+from emulator.mobility.track import Key
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,43 +23,106 @@ class Meter(Protocol):
     """A way to measure channels. It adds the pilots that it sends to `symbols`."""
 
     symbols: int
+    sounds_after_training: bool
 
-    def cost(self, users: int, pairs: int, survey: bool) -> int: ...
+    def cost(self, users: int, pairs: int, survey: bool) -> int:
+        """The symbols of a slot that trains so many pairs, or with none, only sounds."""
 
-    def errors(self, pairs: BoolArray) -> tuple[float, FloatArray | None]: ...
+    def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
+        """The relative error of a trained coefficient, and of each pair's if those differ."""
 
     def train(
         self, now: Moment, pairs: BoolArray, reflection: ComplexArray, survey: bool
-    ) -> tuple[Channels, BoolArray]: ...
+    ) -> tuple[Channels, BoolArray] | None:
+        """Begin or go on. Once it has ended: the estimate, and the pairs that it holds."""
 
-    def sound(self, now: Moment, reflection: ComplexArray) -> Channels: ...
+    def abandon(self) -> None: ...
+
+    def sound(self, now: Moment, reflection: ComplexArray) -> Channels:
+        """The combined channel."""
+
+    def probe(self, now: Moment, reflection: ComplexArray, number: int) -> Channels:
+        """A further sounding, which no filter sees."""
 
 
+@dataclass
 class Acquisition:
-    def __init__(
-        self, meter: Meter, trains: bool, slots_per_frame: int, slot_symbols: float
-    ) -> None:
-        self._meter, self._trains, self._survey = meter, trains, False
-        self._frame, self.slot_symbols = slots_per_frame, slot_symbols
+    """Trains when the schedule says so, and else sounds. Without a schedule it never trains."""
 
-    def begin_frame(self, now: Moment | None) -> bool:
-        self._survey = self._trains and now is not None
+    meter: Meter
+    schedule: Schedule | None
+    surfaces: int
+    slots_per_frame: int
+    slot_symbols: float
+    trains_without_pairs: bool = False  # the paper's scheme then acquires the direct channel alone
+
+    def __post_init__(self) -> None:
+        self._survey = self._training = False
+        self._began, self._training_symbols = 0, 0
+        self._surveyed: set[Key] = set()
+
+    def _cost(self, users: int, pairs: int, survey: bool) -> float:
+        """In slots, beyond those of a slot that only sounds."""
+        cost = self.meter.cost
+        return (cost(users, pairs, survey) - cost(users, 0, False)) / self.slot_symbols
+
+    def begin_frame(self, now: Moment | None, early: bool) -> bool:
+        """Whether the frame will acquire every pair."""
+        self.meter.abandon()
+        self._survey = False
+        if now and self.schedule:
+            present, users = {visit.key for visit in now.visits}, len(now.visits)
+            if isinstance(self.schedule, Auto) and (early or present - self._surveyed):
+                self.schedule.newcomer()
+            cost = self._cost(users, users * self.surfaces, True)
+            self._survey = self.schedule.surveys(now.slot, cost)
+            self._began, self._surveyed = now.slot, present
+        self._training = self._survey
         return self._survey
 
+    def _is_due(self, now: Moment, matched: BoolArray) -> bool:
+        if self.schedule is None or self.trains_without_pairs:
+            return self.schedule is not None
+        pairs = int(matched.sum())
+        waited = now.slot - self._began
+        return pairs > 0 and waited >= self.schedule.period(self._cost(len(matched), pairs, False))
+
     def observe(self, now: Moment, matched: BoolArray, reflection: ComplexArray) -> Estimate:
-        if not self._trains:
-            return Estimate(self._meter.sound(now, reflection), matched[:, :0])
-        survey, self._survey = self._survey, False
-        return Estimate(*self._meter.train(now, matched | survey, reflection, survey), survey)
+        if not self._training and self._is_due(now, matched):
+            self._training, self._began = True, now.slot
+        if self._training:
+            trained = self.meter.train(now, matched | self._survey, reflection, self._survey)
+            self._training_symbols = self.meter.symbols
+            if trained:
+                survey, self._survey, self._training = self._survey, False, False
+                if survey or self.trains_without_pairs or trained[1].any():
+                    return Estimate(*trained, survey)
+        return Estimate(self.meter.sound(now, reflection), matched[:, :0])
 
-    def spend(self) -> int:
-        symbols, self._meter.symbols = self._meter.symbols, 0
-        return symbols
+    def confirm(
+        self, now: Moment, trained: Estimate, old: ComplexArray, new: ComplexArray, wanted: bool
+    ) -> Estimate | None:
+        """After the surfaces were set: the combined channel, if it is `wanted` and to be had."""
+        if not trained.pairs.size:
+            return None
+        if isinstance(self.schedule, Auto):
+            before, after = self.meter.probe(now, old, 1), self.meter.probe(now, new, 2)
+            self.schedule.learn(now.slot, before, after, trained.survey)
+        if wanted and self.meter.sounds_after_training:
+            return Estimate(self.meter.sound(now, new), trained.pairs[:, :0])
+        return None
 
-    def errors(self, pairs: BoolArray) -> tuple[float, FloatArray | None]:
-        return self._meter.errors(pairs)
+    def spend(self) -> tuple[int, int]:
+        """The slot's pilot symbols, and those of them that trained."""
+        spent = self.meter.symbols, self._training_symbols
+        self.meter.symbols = self._training_symbols = 0
+        return spent
 
-    def frame_overhead(self, users: int, surfaces: int, pairs: int) -> float:
-        first = self._meter.cost(users, users * surfaces, True)
-        total = first + (self._frame - 1) * self._meter.cost(users, pairs, False)
-        return min(total / (self._frame * self.slot_symbols), 1.0)
+    def frame_overhead(self, users: int, pairs: int) -> float:
+        """The share of a frame that goes to pilots, with so many pairs matched."""
+        frame, cost = self.slots_per_frame, self.meter.cost
+        period = self.schedule.likely_period if self.schedule else frame
+        trainings = -(-frame // period) - 1
+        total = cost(users, users * self.surfaces, True) + trainings * cost(users, pairs, False)
+        total += (frame - 1 - trainings) * cost(users, 0, False)
+        return min(total / (frame * self.slot_symbols), 1.0)

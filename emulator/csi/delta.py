@@ -12,6 +12,7 @@ from emulator.channel.source import Moment, Reach
 from emulator.csi.counts import Counts
 from emulator.csi.tracking import FixedTracker, UserTracker
 from emulator.mobility.track import Positions
+from emulator.surface.hardware import Hardware
 
 
 def with_error(array: ComplexArray, delta: float, draws: ComplexArray) -> ComplexArray:
@@ -30,8 +31,11 @@ class DeltaMeter:
     delay_s: float = 0.0
     reach: Reach = field(default_factory=Reach)
     sounds_surfaces: bool = True  # False measures the direct channel alone
+    hardware: Hardware | None = None
     track_users: Callable[[], UserTracker] | None = None
     track_incident: FixedTracker | None = None
+
+    sounds_after_training = False
 
     def __post_init__(self) -> None:
         self.symbols = 0
@@ -41,8 +45,11 @@ class DeltaMeter:
     def cost(self, users: int, pairs: int, survey: bool) -> int:
         return self.counts.symbols(users, pairs, survey)
 
-    def errors(self, pairs: BoolArray) -> tuple[float, FloatArray | None]:
+    def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
         return self.delta, None
+
+    def abandon(self) -> None:
+        """No training is ever under way."""
 
     def _measure(
         self, now: Moment, link: str, array: ComplexArray, kept: BoolArray | None = None
@@ -85,10 +92,17 @@ class DeltaMeter:
         reflected = self._measure(now, "reflected", past.reflected, pairs.T)
         return trusted(direct, self._incident, self._tracked("reflected", reflected, users)), pairs
 
-    def sound(self, now: Moment, reflection: ComplexArray) -> Channels:
-        users, past = now.ago(self.delay_s)
-        past = self.reach(past)
+    def _combined(self, now: Moment, reflection: ComplexArray, link: str) -> ComplexArray:
+        past = self.reach(now.ago(self.delay_s)[1])
         self.symbols += self.cost(len(now.visits), 0, False)
-        channel = end_to_end(past, reflection) if self.sounds_surfaces else past.direct
-        measured = self._measure(now, "direct", channel)
-        return without_surfaces(self._tracked("combined", measured, users))
+        setting = self.hardware.realised(reflection) if self.hardware else reflection
+        return self._measure(
+            now, link, end_to_end(past, setting) if self.sounds_surfaces else past.direct
+        )
+
+    def sound(self, now: Moment, reflection: ComplexArray) -> Channels:
+        measured = self._combined(now, reflection, "direct")
+        return without_surfaces(self._tracked("combined", measured, now.ago(self.delay_s)[0]))
+
+    def probe(self, now: Moment, reflection: ComplexArray, number: int) -> Channels:
+        return without_surfaces(self._combined(now, reflection, f"probe {number}"))

@@ -2,24 +2,31 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
-from emulator.channel.snapshot import end_to_end, without_surfaces
 from emulator.csi.acquisition import Estimate
 from emulator.engine.feedback import ProportionalFair
 from emulator.engine.limits import feasible_matching, feasible_precoding, feasible_reflection
 from emulator.matching.protocol import Budget, Matcher, Matching
 from emulator.mobility.track import Key, Visit
-from emulator.precoding.phases import Phases
-from emulator.precoding.problem import Precoder, Precoding, Problem
+from emulator.precoding.problem import Precoder, Precoding, Problem, with_surfaces_at
+from emulator.precoding.solver import JointPrecoder
+from emulator.surface.models import PASSIVE, Surface
+from emulator.surface.phases import Phases
 
 
 def _refusal(role: str, slot: int, cause: InputError) -> InputError:
     return InputError(f"the {role} is refused in slot {slot}: {cause}")
+
+
+class Choice(NamedTuple):
+    precoding: Precoding
+    final: bool  # its `w` was given from outside, so no sounding may lead to another
 
 
 @dataclass
@@ -31,6 +38,8 @@ class Controller:
     reflection: ComplexArray  # what the surfaces are set to
     streams: Streams
     phases: Phases = "ideal"
+    surface: Surface = PASSIVE  # what it believes them to be
+    is_plugin: bool = False
     warm_start: bool = True
     fairness: ProportionalFair | None = None
     refusal: Callable[[str, int, InputError], InputError] = _refusal
@@ -57,6 +66,7 @@ class Controller:
             reflection=self.reflection[:surfaces, :elements],
             rng=self.streams(purpose, slot),
             previous_w=previous_w,
+            surface=self.surface,
         )
 
     def match(
@@ -68,28 +78,33 @@ class Controller:
         except InputError as cause:
             raise self.refusal("matching", slot, cause) from None
 
-    def precode(self, problem: Problem, slot: int) -> Precoding:
+    def precode(self, problem: Problem, slot: int) -> Choice:
         try:
-            return feasible_precoding(problem, self.precoder(problem))
+            return self.checked(problem, self.precoder(problem), final=self.is_plugin)
         except InputError as cause:
             raise self.refusal("solver", slot, cause) from None
 
-    def checked(self, problem: Problem, w: object, reflection: object, slot: int) -> Precoding:
-        """An answer from outside. Without a `w`, the precoder chooses one for those surfaces."""
-        if w is not None:
-            return feasible_precoding(problem, (w, reflection))
-        chosen = feasible_reflection(problem, reflection)
-        combined = without_surfaces(end_to_end(problem.channels, chosen))
-        held = replace(
-            problem, channels=combined, pairs=problem.pairs[:, :0], reflection=chosen[:0, :0]
-        )
-        return replace(self.precode(held, slot), reflection=chosen)
+    def checked(self, problem: Problem, answer: object, final: bool = True) -> Choice:
+        """An answer without a `w` sets the surfaces alone, and the precoder is asked for one."""
+        if not (isinstance(answer, tuple | list) and len(answer) == 2 and answer[0] is None):
+            return Choice(feasible_precoding(problem, answer), final)
+        chosen = feasible_reflection(problem, answer[1])
+        held = with_surfaces_at(problem, chosen)
+        answer = self.precoder(held)
+        if isinstance(answer, tuple | list) and answer and answer[0] is None:
+            answer = JointPrecoder()(held)
+        return Choice(replace(feasible_precoding(held, answer), reflection=chosen), False)
 
     def adopt(self, precoding: Precoding, visits: Sequence[Visit]) -> None:
         if precoding.reflection.size:
             self.reflection = precoding.reflection
         self._last_w = {visit.key: precoding.w[:, :, k].copy() for k, visit in enumerate(visits)}
 
-    def learn(self, visits: Sequence[Visit], net_rates: FloatArray) -> None:
+    def learn(
+        self, visits: Sequence[Visit], net_rates: FloatArray, backoff: FloatArray | None
+    ) -> None:
+        """Users report their rates, and amplifiers how far they had to back off, and stay there."""
+        if backoff is not None:
+            self.reflection = self.reflection * backoff
         if self.fairness:
             self.fairness.update(visits, net_rates)

@@ -66,7 +66,7 @@ class Frames:
         self._open = {"time_s": self.clock.time_s, "early": early, "matching_s": 0.0}
         if early:
             self._note("early_rematch", self.number)
-        self._surveys = self.acquisition.begin_frame(self.network.now)
+        self._surveys = self.acquisition.begin_frame(self.network.now, early)
 
     def settle(self, now: Moment | None, estimate: Estimate | None) -> None:
         """Give the frame its matching, once its survey has ended or if it has none."""
@@ -76,8 +76,8 @@ class Frames:
             self._close({})
 
     def _match(self, now: Moment, survey: Estimate) -> None:
-        overhead = partial(self.acquisition.frame_overhead, *survey.pairs.shape)
-        budget = Budget(self.max_matched, overhead, self.acquisition.errors(survey.pairs)[0])
+        overhead = partial(self.acquisition.frame_overhead, len(survey.pairs))
+        budget = Budget(self.max_matched, overhead, *self.acquisition.meter.errors(survey.channels))
         began = perf_counter()
         matching = self.controller.match(survey, budget, now.visits, now.slot)
         self._open = (self._open or {}) | {"matching_s": perf_counter() - began}

@@ -5,9 +5,9 @@ import numpy as np
 from emulator.base.arrays import ComplexArray, checked
 from emulator.base.errors import InputError
 from emulator.matching.protocol import Budget, Matching
-from emulator.precoding.phases import project
 from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
 from emulator.precoding.rates import station_powers_w
+from emulator.surface.phases import project
 
 SLACK = 1e-6
 _ALLOWED = {"ideal": "a modulus of at most 1", "continuous": "a modulus of 1"}

@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.channel.snapshot import end_to_end
 from emulator.channel.source import Moment, Reach
 from emulator.csi.acquisition import Estimate
 from emulator.csi.counts import PilotDebt
 from emulator.engine.clock import Clock
 from emulator.precoding.problem import Precoding
-from emulator.precoding.rates import station_powers_w, user_rates
+from emulator.precoding.rates import added_noise, rates_on, station_powers_w
 from emulator.results.columns import COLUMNS
 from emulator.results.log import Log
+from emulator.surface.hardware import Hardware
 
 
 @dataclass(frozen=True)
@@ -35,6 +37,7 @@ class Decision:
     weights: FloatArray
     pairs_acquired: int
     pilot_symbols: int
+    training_symbols: int
     solve_s: float
 
 
@@ -48,6 +51,12 @@ class Outcome:
     net_rates: FloatArray  # [k]
 
 
+def _nmse(believed: ComplexArray, real: ComplexArray) -> float:
+    """0 where there is no channel to compare with."""
+    error, power = (float(np.vdot(each, each).real) for each in (believed - real, real))
+    return error / power if power else 0.0
+
+
 @dataclass
 class Scorer:
     name: str
@@ -56,16 +65,33 @@ class Scorer:
     noise_w: float
     bandwidth_hz: float  # of a subcarrier
     debt: PilotDebt
+    hardware: Hardware
     reach: Reach = field(default_factory=Reach)
     power: PowerModel = field(default_factory=PowerModel)
 
-    def score(self, frame: int, now: Moment, decision: Decision) -> Outcome:
-        """Log the slot. Unmatched pairs still reflect."""
+    def score(
+        self, frame: int, now: Moment, decision: Decision
+    ) -> tuple[Outcome, FloatArray | None]:
+        """Log the slot. Unmatched pairs still reflect. Also gives the amplifiers' back-off."""
         (positions, truth), precoding = now.ago(), decision.precoding
+        truth, known, w, noise_w = (
+            self.reach(truth),
+            decision.estimate.channels,
+            precoding.w,
+            self.noise_w,
+        )
+        surface, amplifier = self.hardware.surface, self.hardware.amplifier
+        reflection, backoff, amplified_w = self.hardware.realised(decision.reflection), None, 0.0
+        if amplifier and reflection.size:
+            intake_w = amplifier.intake_w(truth.incident, w)
+            backoff = amplifier.backoff(reflection, intake_w)
+            reflection = reflection * backoff
+            amplified_w = float(amplifier.output_w(reflection, intake_w).sum())
+        real, believed = end_to_end(truth, reflection), end_to_end(known, precoding.reflection)
+        rates = rates_on(real, w, noise_w, added_noise(truth, reflection, noise_w, surface))
+        added = added_noise(known, precoding.reflection, noise_w, surface)
+        expected = rates_on(believed, w, noise_w, added)
         fixed = np.array([visit.weight for visit in now.visits])
-        rates = user_rates(self.reach(truth), precoding.w, decision.reflection, self.noise_w)
-        known = decision.estimate.channels
-        expected = user_rates(known, precoding.w, precoding.reflection, self.noise_w)
         overhead = self.debt.overhead_fraction(decision.pilot_symbols)
         sum_rate, net_rates = float(fixed @ rates), rates * (1 - overhead)
 
@@ -86,7 +112,10 @@ class Scorer:
             iterations=precoding.iterations,
             solve_s=decision.solve_s,
             converged=precoding.converged,
-            energy_efficiency=sum_rate / self.power(power_w, len(rates)),
+            energy_efficiency=sum_rate / self.power(power_w + amplified_w, len(rates)),
+            nmse=_nmse(believed, real),
+            surfaces_set=decision.pairs_acquired > 0,
+            training_symbols=decision.training_symbols,
         )
         values = np.column_stack([positions.position_m, rates, net_rates, decision.weights])
         for visit, (x, y, z, rate, net, weight) in zip(now.visits, values.tolist(), strict=True):
@@ -103,10 +132,15 @@ class Scorer:
                 throughput_bps=net * self.bandwidth_hz,
                 scheduling_weight=weight,
             )
-        return Outcome(sum_rate, sum_rate * (1 - overhead), rates, net_rates)
+        return Outcome(sum_rate, sum_rate * (1 - overhead), rates, net_rates), backoff
 
     def score_empty(self, frame: int) -> None:
         """A slot with nobody in it sends nothing, but still pays pilots that are owed."""
         row = dict.fromkeys(COLUMNS["slots"], 0) | self.clock.stamp(self.name)
-        row.update(frame=frame, overhead_fraction=self.debt.overhead_fraction(0), converged=True)
+        row.update(
+            frame=frame,
+            overhead_fraction=self.debt.overhead_fraction(0),
+            converged=True,
+            surfaces_set=False,
+        )
         self.log.add("slots", **row)

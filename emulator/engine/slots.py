@@ -5,10 +5,11 @@ from time import perf_counter
 from emulator.channel.source import Moment
 from emulator.csi.acquisition import Estimate
 from emulator.engine.clock import Phase, Process
+from emulator.engine.controller import Choice
 from emulator.engine.frames import Frames
 from emulator.engine.scoring import Decision, Outcome, Scorer
 from emulator.mobility.track import Visit
-from emulator.precoding.problem import Precoding, Problem
+from emulator.precoding.problem import Problem
 
 
 class Slots:
@@ -19,7 +20,7 @@ class Slots:
         self._acquisition, self._controller = frames.acquisition, frames.controller
         self.problem: Problem | None = None
         self.outcome: Outcome | None = None
-        self._answer: Precoding | None = None
+        self._answer: Choice | None = None
         self._solve_s = 0.0
         self._clock.env.process(self._run())
 
@@ -52,23 +53,35 @@ class Slots:
     def answer(self, w: object, reflection: object, took_s: float) -> None:
         """Stand in for the precoder. An answer that is refused changes nothing."""
         assert self.problem
-        self._answer = self._controller.checked(self.problem, w, reflection, self._clock.slot)
+        self._answer = self._controller.checked(self.problem, (w, reflection))
         self._solve_s = took_s
 
+    def _precode(self, now: Moment, problem: Problem, answer: Choice | None = None) -> Choice:
+        began = perf_counter()
+        choice = answer or self._controller.precode(problem, now.slot)
+        self._controller.adopt(choice.precoding, now.visits)
+        self._solve_s += perf_counter() - began
+        return choice
+
     def _serve(self, now: Moment, estimate: Estimate, problem: Problem) -> None:
-        controller = self._controller
-        began = perf_counter() - (self._solve_s if self._answer else 0)
-        precoding = self._answer or controller.precode(problem, now.slot)
-        controller.adopt(precoding, now.visits)
+        controller, old, pairs = self._controller, self._controller.reflection, estimate.pairs
+        precoding, final = self._precode(now, problem, self._answer)
+        if sounded := self._acquisition.confirm(
+            now, estimate, old, controller.reflection, not final
+        ):
+            again = self._precode(now, controller.problem(sounded, now.visits, now.slot)).precoding
+            estimate, precoding = sounded, again.after(precoding)
+        symbols = self._acquisition.spend()
         decision = Decision(
-            solve_s=perf_counter() - began,
-            estimate=estimate,
-            precoding=precoding,
-            reflection=controller.reflection,
-            weights=problem.weights,
-            pairs_acquired=int(estimate.pairs.sum()),
-            pilot_symbols=self._acquisition.spend(),
+            estimate,
+            precoding,
+            controller.reflection,
+            problem.weights,
+            int(pairs.sum()),
+            *symbols,
+            self._solve_s,
         )
-        self.outcome = self._scorer.score(self._frames.number, now, decision)
-        controller.learn(now.visits, self.outcome.net_rates)
+        self.outcome, backoff = self._scorer.score(self._frames.number, now, decision)
+        controller.learn(now.visits, self.outcome.net_rates, backoff)
         self._frames.watch(self.outcome.sum_rate)
+        self._solve_s = 0.0

@@ -1,16 +1,17 @@
 """Matching for net rate: a pair is kept only if it is predicted to earn its pilots."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from emulator.base.arrays import BoolArray, ComplexArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import complex_normal
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, trusted
 from emulator.csi.delta import with_error
 from emulator.matching.protocol import Budget, Matching
 from emulator.matching.simple import strengths
-from emulator.precoding.problem import Problem
+from emulator.precoding.problem import Problem, with_surfaces_at
 from emulator.precoding.rates import user_rates
 from emulator.precoding.solver import JointPrecoder
 
@@ -49,9 +50,36 @@ class _Forecast:
         )
 
 
+class _SoundedForecast:
+    """The same under real pilots, where `w` comes from a sounding of the combined channel. So a
+    pair's error, which is its own, spoils only the surfaces' setting."""
+
+    def __init__(self, problem: Problem, pair_delta: FloatArray) -> None:
+        known = problem.channels
+        power = (np.abs(known.reflected) ** 2).mean(axis=(2, 3, 4), keepdims=True)
+        delta = pair_delta.T[..., None, None, None]
+        errors = np.sqrt(delta * power) * complex_normal(problem.rng, known.reflected.shape)
+        noisy = trusted(known.direct, known.incident, (known.reflected + errors) / (1 + delta))
+        self._truth = replace(problem, previous_w=None)
+        self._problem, self._seed = (
+            replace(self._truth, channels=noisy),
+            problem.rng.integers(2**32),
+        )
+
+    def __call__(self, matched: BoolArray) -> float:
+        problem = replace(self._problem, pairs=matched, rng=np.random.default_rng(self._seed))
+        return JointPrecoder()(
+            with_surfaces_at(self._truth, JointPrecoder()(problem).reflection)
+        ).sum_rate
+
+
 def match_adaptive(problem: Problem, budget: Budget) -> Matching:
     """Try pairs from the strongest down, and keep each one that raises the forecast net rate."""
-    forecast = _Forecast(problem, budget.delta)
+    forecast: Callable[[BoolArray], float] = (
+        _Forecast(problem, budget.delta)
+        if budget.pair_delta is None
+        else _SoundedForecast(problem, budget.pair_delta)
+    )
     scores = strengths(problem) * problem.weights[:, None]
     matched = np.zeros(scores.shape, bool)
     best, refusals = forecast(matched) * (1 - budget.overhead(0)), 0

@@ -10,9 +10,9 @@ from emulator.matching.protocol import Budget, Matching
 from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
 from emulator.matching.simple import match_strongest
 from emulator.precoding import fast
-from emulator.precoding.phases import random_phases, relaxed
 from emulator.precoding.problem import Problem
 from emulator.precoding.subproblems import Scaled
+from emulator.surface.phases import random_phases, relaxed
 
 MAX_ROUNDS = 10
 IDLE = 1e-9  # a user's form this far below the largest says nothing: its streams are off

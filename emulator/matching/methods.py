@@ -10,8 +10,8 @@ from emulator.matching.adaptive import match_adaptive
 from emulator.matching.alternating import match_exhaustive, match_lcr
 from emulator.matching.protocol import Budget, Matching
 from emulator.matching.simple import match_all, match_random, match_strongest
-from emulator.precoding.phases import Phases
 from emulator.precoding.problem import snapshot_problem
+from emulator.surface.phases import Phases
 
 MATCHERS = {
     "all": match_all,

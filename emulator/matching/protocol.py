@@ -6,7 +6,7 @@ from typing import Protocol
 
 from numpy.typing import ArrayLike
 
-from emulator.base.arrays import BoolArray
+from emulator.base.arrays import BoolArray, FloatArray
 from emulator.precoding.problem import Problem
 
 
@@ -17,6 +17,7 @@ class Budget:
     max_matched: int  # surfaces for each user
     overhead: Callable[[int], float]  # share of the frame spent on pilots, given the pair count
     delta: float  # error power of an acquired coefficient, relative to its own
+    pair_delta: FloatArray | None = None  # [k, r]; with real pilots, each pair has its own
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,9 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray
 from emulator.precoding import pds
-from emulator.precoding.phases import project
 from emulator.precoding.problem import Precoding, Problem
 from emulator.precoding.subproblems import Fit, Scaled, SurfaceFit, misfit
+from emulator.surface.phases import project
 
 Minimiser = Callable[[Fit, ComplexArray], ComplexArray]
 

@@ -1,6 +1,6 @@
 """What a precoder is asked, and what it answers."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, checked, whole_number
 from emulator.base.errors import InputError
-from emulator.channel.snapshot import Channels
-from emulator.precoding.phases import Phases, checked_phases
+from emulator.channel.snapshot import Channels, end_to_end, without_surfaces
+from emulator.surface.models import PASSIVE, Surface
+from emulator.surface.phases import Phases, checked_phases
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,15 @@ class Problem:
     reflection: ComplexArray  # [r, n], what the surfaces are set to now
     rng: np.random.Generator  # keyed by the slot, so that runs repeat
     previous_w: ComplexArray | None = None  # [b, p, k, m], given only for a warm start
+    surface: Surface = PASSIVE  # its `project(reflection, phases)` gives what can be set
+
+
+def with_surfaces_at(problem: Problem, reflection: ComplexArray) -> Problem:
+    """The problem that is left once the surfaces are set: `w` alone, on the combined channel."""
+    combined = without_surfaces(end_to_end(problem.channels, reflection))
+    return replace(
+        problem, channels=combined, pairs=problem.pairs[:, :0], reflection=reflection[:0, :0]
+    )
 
 
 def surfaces_in_use(pairs: BoolArray) -> BoolArray:
@@ -42,6 +52,14 @@ class Precoding:
     history: FloatArray  # the sum-rate at the best start, then after each accepted step
     iterations: int  # over all starts
     converged: bool  # False if the iteration limit ended the solve
+
+    def after(self, earlier: "Precoding") -> "Precoding":
+        """This result, with the work of an `earlier` solve that led to it."""
+        iterations, converged = (
+            earlier.iterations + self.iterations,
+            earlier.converged and self.converged,
+        )
+        return replace(self, iterations=iterations, converged=converged)
 
 
 class Precoder(Protocol):

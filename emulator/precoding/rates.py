@@ -11,14 +11,18 @@ from emulator.precoding.problem import (
     checked_noise,
     checked_weights,
 )
+from emulator.surface.models import PASSIVE, ActiveSurface, Surface
 
 
-def receive(streams: ComplexArray) -> tuple[FloatArray, ComplexArray]:
-    """SINR [p, k] and MMSE combiners [p, k, u], from streams j heard in unit noise [p, k, u, j]."""
+def receive(
+    streams: ComplexArray, added: ComplexArray | float = 0.0
+) -> tuple[FloatArray, ComplexArray]:
+    """SINR [p, k] and MMSE combiners [p, k, u], from streams j heard in unit noise [p, k, u, j],
+    and in `added` noise [p, k, u, u]."""
     _, users, antennas, _ = streams.shape
     own = np.einsum("pkuk->pku", streams)
     others = streams * (1 - np.eye(users))[:, None, :]
-    covariance = others @ others.conj().swapaxes(-1, -2) + np.eye(antennas)
+    covariance = others @ others.conj().swapaxes(-1, -2) + (np.eye(antennas) + added)
     check_precision(np.abs(covariance).max())
     whitened = np.linalg.solve(covariance, own[..., None])[..., 0]
     sinr = np.einsum("pku,pku->pk", own.conj(), whitened).real
@@ -30,15 +34,43 @@ def station_powers_w(w: ComplexArray) -> FloatArray:
     return np.square(w.view(float)).sum(axis=(1, 2, 3))
 
 
-def user_rates(
-    channels: Channels, w: ComplexArray, reflection: ComplexArray, noise_w: float
+def amplified_noise(channels: Channels, reflection: ComplexArray, ratio: float) -> ComplexArray:
+    """The covariance [p, k, u, u] of the noise from amplifiers, whose own is `ratio` times the
+    receiver's."""
+    R, K, P, U, N = channels.reflected.shape
+    paths = channels.reflected * np.abs(reflection)[:, None, None, None]
+    paths = paths.transpose(2, 1, 3, 0, 4).reshape(P, K, U, R * N)
+    return ratio * paths @ paths.conj().swapaxes(-1, -2)
+
+
+def rates_on(
+    channel: ComplexArray, w: ComplexArray, noise_w: float, added: ComplexArray | float = 0.0
 ) -> FloatArray:
-    """Each user's rate [k] in bit/s/Hz, summed over subcarriers."""
+    """Each user's rate [k] in bit/s/Hz on an end-to-end channel, summed over subcarriers."""
     B, P, K, M = w.shape
-    channel = end_to_end(channels, reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
-    streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
-    sinr, _ = receive(streams.reshape(P, K, -1, K))
+    stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
+    streams = stacked @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
+    sinr, _ = receive(streams.reshape(P, K, -1, K), added)
     return np.log1p(sinr).sum(axis=0) / np.log(2)
+
+
+def added_noise(
+    channels: Channels, reflection: ComplexArray, noise_w: float, surface: Surface
+) -> ComplexArray | float:
+    if isinstance(surface, ActiveSurface) and reflection.size:
+        return amplified_noise(channels, reflection, surface.noise_w / noise_w)
+    return 0.0
+
+
+def user_rates(
+    channels: Channels,
+    w: ComplexArray,
+    reflection: ComplexArray,
+    noise_w: float,
+    surface: Surface = PASSIVE,
+) -> FloatArray:
+    added = added_noise(channels, reflection, noise_w, surface)
+    return rates_on(end_to_end(channels, reflection), w, noise_w, added)
 
 
 def sum_rate(

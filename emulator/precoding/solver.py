@@ -10,8 +10,8 @@ from emulator.base.errors import InputError
 from emulator.base.threads import one_blas_thread
 from emulator.channel.snapshot import Channels, without_surfaces
 from emulator.precoding import fast, plain
-from emulator.precoding.phases import Phases, project, random_phases, relaxed
 from emulator.precoding.problem import Precoding, Problem, snapshot_problem, surfaces_in_use
+from emulator.surface.phases import Phases, project, random_phases, relaxed
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
 LIMITS = {"fast": (3e-3, 1000), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
@@ -94,11 +94,7 @@ class JointPrecoder:
             max_iterations=limit - smooth.iterations,
             accelerate=self.accelerate,
         )
-        return replace(
-            improved,
-            iterations=smooth.iterations + improved.iterations,
-            converged=smooth.converged and improved.converged,
-        )
+        return improved.after(smooth)
 
 
 def _papers_start(problem: Problem, previous: ComplexArray | None) -> ComplexArray:

@@ -13,7 +13,7 @@ COLUMNS = {
     "slots": _table(
         "scheme:text slot:int frame:int time_s sum_rate net_sum_rate predicted_sum_rate "
         "pairs_acquired:int pilot_symbols:int overhead_fraction transmit_power_w iterations:int "
-        "solve_s converged:bool energy_efficiency"
+        "solve_s converged:bool energy_efficiency nmse surfaces_set:bool training_symbols:int"
     ),
     "users": _table(
         "scheme:text slot:int time_s user:id x_m y_m z_m weight rate net_rate throughput_bps "
@@ -54,6 +54,7 @@ METRICS = {
     "converged": Metric("Solves that converged", "share"),
     "jain_index": Metric("Jain's index", "1 is equal", True, ("Jain", 1, 3)),
     "throughput_p5_bps": Metric("5th-percentile throughput", "bit/s", True, ("p5 Mbit/s", 1e-6, 3)),
+    "nmse": Metric("Channel NMSE", "error power / channel power", False, ("NMSE", 1, 4)),
 }
 # These have an interval in a study, and can be drawn.
 ESTIMATED = tuple(name for name in METRICS if name != "converged")

@@ -14,6 +14,8 @@ UNITS = "Gross and net are sum-rates in bit/s/Hz, before and after pilots."
 
 
 def _number(value: float, decimals: int) -> str:
+    if math.isnan(value):
+        return ""
     return f"{value:.{decimals}f}" if value == 0 or abs(value) >= 1e-3 else f"{value:.1e}"
 
 
@@ -33,7 +35,8 @@ def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], lis
     keys = [*(key for axis in axes for key in (axis[:1] if brief else axis)), "scheme"]
     titles = [key.rpartition(".")[2] for key in keys]
     titles = titles if len(set(titles)) == len(titles) else keys
-    columns = _COLUMNS[:3] if brief and study else _COLUMNS
+    columns = _COLUMNS[: 3 if study else -1] if brief else _COLUMNS
+    columns = [*columns, *_COLUMNS[-1:] * (brief and results.manifest.real_pilots)]
     rows = [
         [*(value_text(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]
         for row in summary.head(most_rows).to_dict("records")

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 FILE_NAME = "manifest.json"
 _PACKAGES = ["ris-emulator", "numpy", "scipy", "numba", "cvxpy", "clarabel", "simpy", "pyarrow"]
 
@@ -48,6 +48,7 @@ class Manifest(BaseModel):
     surfaces_m: list[list[float]]
     text_ids: bool
     warnings: list[str]
+    real_pilots: bool = False  # in any scheme
     study: Study | None = None
 
     def scheme(self, name: str | None) -> str:
@@ -81,9 +82,9 @@ def read_manifest(folder: Path) -> Manifest:
     version = data.get("format_version") if isinstance(data, dict) else None
     if version is None:
         raise InputError(f"{path}: was not written by ris-emulator")
-    if version != FORMAT_VERSION:
+    if version not in range(1, FORMAT_VERSION + 1):
         raise InputError(
-            f"{path}: has format version {version}, and this release reads {FORMAT_VERSION}; "
+            f"{path}: has format version {version}, and this release reads 1 to {FORMAT_VERSION}; "
             "results of a later release need a newer ris-emulator"
         )
     try:

@@ -105,15 +105,22 @@ class Results:
         """A table in order and in pieces, for when it is too large to hold at once."""
         if table not in COLUMNS:
             raise InputError(f"there is no table {table} {suggestion(table, COLUMNS)}")
+        for column in columns or ():
+            if column not in (known := self._empty(table).column_names):
+                raise InputError(f"{table} has no column {column} {suggestion(column, known)}")
         return (batch.to_pandas() for batch in read_batches(self._store, table, columns))
 
-    def _read(self, table: str) -> pd.DataFrame:
+    def _empty(self, table: str) -> pa.Table:
         columns = tally.SCHEMA if table == RUNS else schema(table, self.manifest.text_ids)
         empty = columns.empty_table()
         if study := self.manifest.study:
             firsts = {key: values[0] for key, values in study.values.items()}
             empty = labelled(empty, {"replication": 0, **firsts})
-        return pa.concat_tables([*read_batches(self._store, table, None)] or [empty]).to_pandas()
+        return empty
+
+    def _read(self, table: str) -> pd.DataFrame:
+        batches = [*read_batches(self._store, table, None)]
+        return pa.concat_tables(batches or [self._empty(table)]).to_pandas()
 
 
 def _is_whole(manifest: Manifest, store: Store) -> bool:

@@ -21,6 +21,7 @@ from emulator.base.machine import TEMPORARY_SUFFIX, replacing
 from emulator.results import manifest
 from emulator.results.columns import COLUMNS
 from emulator.results.manifest import Manifest, read_manifest
+from emulator.results.migration import migrated
 from emulator.results.tables import Tables
 
 Piece = dict[str, bytes]  # a Parquet file for each table
@@ -87,8 +88,12 @@ def read_batches(store: Store, table: str, columns: list[str] | None) -> Iterato
         try:
             with pq.ParquetFile(file) as parquet:
                 for group in range(parquet.num_row_groups):
-                    yield parquet.read_row_group(group, columns, use_threads=False)
-        except (pa.ArrowException, OSError) as error:
+                    present = set(parquet.schema_arrow.names).issuperset(columns or ["nmse"])
+                    batch = parquet.read_row_group(group, columns if present else None, False)
+                    if not present:
+                        batch = migrated(table, batch)
+                    yield batch.select(columns) if columns and not present else batch
+        except (pa.ArrowException, OSError, KeyError, ValueError) as error:
             raise InputError(f"{file}: is damaged: {error}") from None
 
 

@@ -23,12 +23,14 @@ class Tally:
     """Sums run row by row, so the result does not depend on where the pieces were cut."""
 
     def __init__(self) -> None:
-        self._slots: dict[str, Any] = defaultdict(lambda: np.zeros(len(SLOT_MEANS) + 1))
+        self._slots: dict[str, Any] = defaultdict(lambda: np.zeros(len(SLOT_MEANS) + 2))
         self._users: dict[str, dict[Any, list[float]]] = defaultdict(dict)
 
     def add_slots(self, slots: pa.Table) -> None:
         schemes = np.array(slots["scheme"].to_pylist(), object)
-        values = np.column_stack([*(slots[c].to_numpy() for c in SLOT_MEANS), np.ones(len(slots))])
+        columns = {name: slots[name].to_numpy() for name in SLOT_MEANS}
+        measured = (columns["nmse"] != 0) | (columns["sum_rate"] > 0)  # else there was no channel
+        values = np.column_stack([*columns.values(), measured, np.ones(len(slots))])
         for scheme in dict.fromkeys(schemes):
             rows = np.vstack([self._slots[scheme], values[schemes == scheme]])
             self._slots[scheme] = rows.cumsum(axis=0)[-1]
@@ -44,7 +46,8 @@ class Tally:
         rows = []
         for scheme, sums in self._slots.items():
             means = np.array([bps / count for bps, count in self._users[scheme].values()] or [0.0])
-            row = dict(zip(SLOT_MEANS, sums[:-1] / sums[-1], strict=True), scheme=scheme)
+            row = dict(zip(SLOT_MEANS, sums[:-2] / sums[-1], strict=True), scheme=scheme)
+            row["nmse"] *= sums[-1] / max(sums[-2], 1)
             fairness = {
                 "jain_index": jain_index(means),
                 "throughput_p5_bps": np.percentile(means, 5),

@@ -14,11 +14,11 @@ from emulator.assembly.emulation import Emulation, stepped_scheme
 from emulator.assembly.loading import load_scenario
 from emulator.base.arrays import checked
 from emulator.base.errors import InputError
-from emulator.precoding.phases import project
 from emulator.precoding.problem import Problem
 from emulator.results.results import Results
 from emulator.rl.observation import BOUND, Observer
 from emulator.scenario.schema import Scenario, origin_of
+from emulator.surface.phases import project
 
 Vector = NDArray[np.float32]
 

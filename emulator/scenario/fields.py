@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
 
@@ -24,6 +24,13 @@ class Section(BaseModel):
 def _whole(value: object) -> object:
     """`1e3` is a fine way to write a count."""
     return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _count_or_auto(value: object) -> object:
+    value = _whole(value)
+    if value != "auto" and not (type(value) is int and 1 <= value <= 10**9):
+        raise ValueError("must be a whole number of at least 1, or auto")
+    return value
 
 
 def _text(value: str) -> str:
@@ -54,6 +61,7 @@ WHOLE = BeforeValidator(_whole)
 
 Count = Annotated[int, Field(ge=1, le=10**9), WHOLE]
 Index = Annotated[int, Field(ge=0, le=10**9), WHOLE]
+CountOrAuto = Annotated[int | Literal["auto"], BeforeValidator(_count_or_auto)]
 Name = Annotated[str, Field(min_length=1, max_length=200), AfterValidator(_text)]
 FilePath = Annotated[
     str, Field(min_length=1, max_length=4096), AfterValidator(_text), AfterValidator(_absolute)
@@ -81,3 +89,12 @@ def watts(dbm: float) -> float:
 def unknown_name(name: str, built_in: Iterable[str], loaded: Iterable[str]) -> str:
     hint = suggestion(name, [*built_in, *loaded])
     return f"is not built in, and no --plugin file defines it {hint}"
+
+
+def one_of(built_in: tuple[str, ...]) -> AfterValidator:
+    def check(name: str, info: ValidationInfo) -> str:
+        if name not in built_in and name not in origin_in(info).plugins:
+            raise ValueError(unknown_name(name, built_in, origin_in(info).plugins))
+        return name
+
+    return AfterValidator(check)

@@ -8,8 +8,8 @@ from pydantic import AfterValidator, Field, JsonValue, PrivateAttr, model_valida
 
 from emulator.base.text import canonical
 from emulator.base.timing import Timing
-from emulator.csi.counts import PilotModel
 from emulator.results.columns import ESTIMATED
+from emulator.scenario.csi import Csi
 from emulator.scenario.fields import (
     WHOLE,
     Count,
@@ -21,11 +21,12 @@ from emulator.scenario.fields import (
     PowerDbm,
     Seconds,
     Section,
+    one_of,
     one_or_many,
 )
 from emulator.scenario.groups import Users
 from emulator.scenario.origin import Origin
-from emulator.scenario.schemes import Scheme, one_of
+from emulator.scenario.schemes import Scheme
 
 Metric = Literal[*ESTIMATED]  # type: ignore[valid-type]
 RicianFactor = Annotated[float, Field(ge=0, allow_inf_nan=True)]
@@ -96,6 +97,8 @@ class Link(Section):
     """Linear, not dB: 0 is Rayleigh fading and `.inf` is pure line of sight."""
     distance_m: Annotated[float, Field(ge=1, le=1e8)] | None = None
     """Use this distance in the path loss, whatever the positions."""
+    extra_loss_db: float = Field(0.0, ge=0, le=300)
+    """A further loss, such as a wall's. It also applies to channels from other sources."""
 
 
 class IncidentLink(Link):
@@ -142,15 +145,6 @@ class Channel(Section):
         if self.source_options and self.source is None:
             raise ValueError("has source_options, but no source")
         return self
-
-
-class Csi(Section):
-    delta: float = Field(0.0, ge=0, le=100)
-    """δ: the error power of an acquired coefficient, relative to its own power."""
-    pilots: PilotModel = "known_incident"
-    """How pilot symbols are counted: `least_squares`, `known_incident` or `none`."""
-    delay_s: Seconds = 0.0
-    """The age of the estimate."""
 
 
 class Energy(Section):
@@ -265,3 +259,18 @@ def origin_of(scenario: Scenario) -> Origin:
 
 def plugins_of(scenario: Scenario) -> Mapping[str, Any]:
     return scenario._origin.plugins
+
+
+def csi_of(scenario: Scenario, scheme: str) -> Csi:
+    """The top-level section under the scheme's own keys."""
+    own = scenario.schemes[scheme].csi
+    given = {key: value for key, value in vars(own).items() if value is not None} if own else {}
+    if given.get("estimator", scenario.csi.estimator) != scenario.csi.estimator:
+        given.setdefault("estimator_options", {})  # those were for another estimator
+    return scenario.csi.model_copy(update=given)
+
+
+def csi_key(scenario: Scenario, scheme: str, key: str) -> list[str]:
+    """Where that scheme's value of a `csi` key was written."""
+    own = getattr(scenario.schemes[scheme].csi, key, None) is not None
+    return ["schemes", scheme, "csi", key] if own else ["csi", key]

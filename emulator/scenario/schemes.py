@@ -3,37 +3,27 @@
 from typing import Annotated, Literal
 
 from pydantic import (
-    AfterValidator,
     BeforeValidator,
     Field,
     JsonValue,
-    ValidationInfo,
 )
 
 from emulator.base.errors import InputError
-from emulator.precoding.phases import Phases, checked_phases
+from emulator.scenario.csi import SchemeCsi
 from emulator.scenario.fields import (
     WHOLE,
+    CountOrAuto,
     Duration,
     Index,
     Name,
     Seconds,
     Section,
-    origin_in,
-    unknown_name,
+    one_of,
 )
+from emulator.surface.phases import Phases, checked_phases
 
 MATCHINGS = ("all", "lcr", "exhaustive", "strongest", "random", "adaptive")
 SOLVERS = ("fast", "cvxpy", "pds")
-
-
-def one_of(built_in: tuple[str, ...]) -> AfterValidator:
-    def check(name: str, info: ValidationInfo) -> str:
-        if name not in built_in and name not in origin_in(info).plugins:
-            raise ValueError(unknown_name(name, built_in, origin_in(info).plugins))
-        return name
-
-    return AfterValidator(check)
 
 
 def _phases(value: object) -> Phases:
@@ -54,6 +44,11 @@ class Scheme(Section):
     surfaces."""
     phases: Annotated[Phases, BeforeValidator(_phases)] = "ideal"
     """`ideal` (F1), `continuous` (F2), or a number of levels (F3; 2 is one bit)."""
+    surface_every: CountOrAuto = 1
+    """Train and set the surfaces every so many slots, or `auto`. In between, the combined channel
+    is sounded."""
+    csi: SchemeCsi | None = None
+    """Keys of `csi` that differ for this scheme."""
     direct_link: bool = True
     """`false` blocks every station-to-user path."""
     solver: Annotated[Name, one_of(SOLVERS), Field(examples=[*SOLVERS])] = "fast"

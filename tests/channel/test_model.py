@@ -16,7 +16,7 @@ USERS = np.array([[12, 0, 1.5], [30, 20, 1.5]])
 
 
 def channels_of(overrides, time_s=0.0, users=USERS):
-    source = channel_source(small(overrides), len(users), Streams(0))
+    source = channel_source(small(overrides), None, Streams(0))
     return source.at(time_s, Positions.standing(users))
 
 
@@ -63,7 +63,7 @@ def test_a_standing_user_fades_only_when_fading_is_independent(fading, moves):
 def test_the_pilot_count_uses_the_real_rank_of_the_incident_channel(channel, rank):
     stacked = np.hstack(list(channels_of({"channel": channel}).incident[:, 0, 0]))
     assert np.linalg.matrix_rank(stacked) == rank
-    assert physics.counts(small({"channel": channel})).incident_rank == rank
+    assert physics.counts(small({"channel": channel}), "none").incident_rank == rank
 
 
 def test_line_of_sight_equals_exact_path_lengths_in_the_far_field():

@@ -8,6 +8,7 @@ from emulator.base.timing import Timing
 from emulator.csi.acquisition import Acquisition
 from emulator.csi.counts import Counts, PilotDebt
 from emulator.csi.delta import DeltaMeter
+from emulator.csi.schedule import Every
 from emulator.engine.clock import Clock
 from emulator.engine.controller import Controller
 from emulator.engine.engine import Engine
@@ -20,6 +21,7 @@ from emulator.matching.simple import match_all
 from emulator.mobility.track import Visit
 from emulator.precoding.solver import JointPrecoder
 from emulator.results.log import Log
+from emulator.surface.hardware import Groups, Hardware
 from tests.support import random_channels
 
 
@@ -38,8 +40,10 @@ def test_an_engine_runs_from_parts_with_no_scenario():
     controller = Controller(
         JointPrecoder(), match_all, np.ones(3), 1.0, np.ones((2, 11), complex), streams
     )
-    frames = Frames("mine", network, Acquisition(meter, True, 3, 1000), controller, clock, log, 2)
-    scorer = Scorer("mine", clock, log, 1.0, 1e5, PilotDebt(1000))
+    frames = Frames(
+        "mine", network, Acquisition(meter, Every(1), 2, 3, 1000), controller, clock, log, 2
+    )
+    scorer = Scorer("mine", clock, log, 1.0, 1e5, PilotDebt(1000), Hardware(Groups(11)))
     Engine(clock, log, {"mine": Slots(frames, scorer)}).run()
 
     slots = pa.concat_tables(piece["slots"] for piece in pieces).to_pandas()

@@ -8,9 +8,9 @@ from emulator import Budget, Channels, InputError, match
 from emulator.matching.adaptive import match_adaptive
 from emulator.matching.lcr import relax_and_round
 from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
-from emulator.precoding.phases import random_phases
 from emulator.precoding.problem import snapshot_problem
 from emulator.precoding.subproblems import Scaled, misfit
+from emulator.surface.phases import random_phases
 from tests.support import means, mobility, random_channels
 
 METHODS = ["lcr", "exhaustive", "strongest", "random", "adaptive"]

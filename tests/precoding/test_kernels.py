@@ -9,9 +9,9 @@ import pytest
 from emulator import Channels
 from emulator.precoding import conic, pds
 from emulator.precoding.kernels import evaluate, memory, stations, surfaces
-from emulator.precoding.phases import random_phases
 from emulator.precoding.problem import snapshot_problem
 from emulator.precoding.subproblems import Scaled, misfit
+from emulator.surface.phases import random_phases
 from tests.support import SHARED, random_channels
 
 CASES = sorted((SHARED / "cases").glob("*.npz"))

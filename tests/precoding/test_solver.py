@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 from emulator import Channels, InputError, precode, sum_rate
-from emulator.precoding.phases import project
 from emulator.precoding.problem import snapshot_problem
 from emulator.precoding.solver import JointPrecoder
+from emulator.surface.phases import project
 from tests.support import assert_feasible_and_monotone, random_channels, rates_by_determinant
 
 SOLVERS = ["fast", "cvxpy", "pds"]

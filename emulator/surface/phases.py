@@ -1,4 +1,4 @@
-"""The three surface models: the paper's sets F1, F2 and F3."""
+"""The phases that an element can take: the paper's sets F1, F2 and F3."""
 
 from typing import Literal
 

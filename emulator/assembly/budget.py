@@ -1,0 +1,182 @@
+"""What each scheme's pilots will cost and buy, worked out before a run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.assembly import csi, physics
+from emulator.assembly.channels import channel_source
+from emulator.assembly.population import Population
+from emulator.base.arrays import FloatArray
+from emulator.base.randomness import Streams
+from emulator.channel.layout import AXES
+from emulator.channel.propagation import REFERENCE_M
+from emulator.csi.meter import PilotMeter
+from emulator.csi.pilots import least_squares
+from emulator.mobility.track import Positions
+from emulator.scenario.schema import Scenario, csi_key, csi_of, origin_of
+
+SAMPLED_USERS = 64
+
+Gains = tuple[FloatArray, FloatArray]  # of direct links [b, k], and through one element [b, k, r]
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The most pilot symbols in a slot that acquires every pair, the matched ones, or none."""
+
+    survey: int
+    training: int
+    sounding: int
+    mean: float
+
+
+def _pilot_meter(scenario: Scenario, name: str) -> PilotMeter:
+    return csi.pilot_meter(scenario, name, Streams(0), least_squares)
+
+
+def costs(scenario: Scenario, name: str, users: int, matched: bool = True) -> Costs:
+    """Without `matched`, only a frame's first slot acquires pairs."""
+    scheme, frame, users = scenario.schemes[name], scenario.time.slots_per_frame, max(users, 1)
+    real, limit = csi_of(scenario, name).is_real, scheme.match_limit(scenario.ris.used)
+    meter = (
+        _pilot_meter(scenario, name) if real else csi.delta_meter(scenario, name, Streams(0), False)
+    )
+    survey = meter.cost(users, users * scenario.ris.used * bool(limit), True)
+    training = meter.cost(users, users * limit * matched, real and limit == scenario.ris.used)
+    sounding = meter.cost(users, 0, False)
+    trainings = 0 if scheme.surface_every == "auto" else -(-frame // scheme.surface_every) - 1
+    total = survey + trainings * training + (frame - 1 - trainings) * sounding
+    return Costs(survey, training, sounding, total / frame)
+
+
+def check_pilots(scenario: Scenario, users: int) -> None:
+    """Refuse settings that cannot work."""
+    error, slot_symbols = origin_of(scenario).error, physics.slot_symbols(scenario)
+    for name, scheme in scenario.schemes.items():
+        own, trains = csi_of(scenario, name), scheme.match_limit(scenario.ris.used) > 0
+        if own.estimator_options and own.estimator not in origin_of(scenario).plugins:
+            cause = f"is for plugins, and {own.estimator} is built in"
+            raise error(csi_key(scenario, name, "estimator_options"), cause)
+        if own.group_size > scenario.ris.elements:
+            cause = f"is {own.group_size}, but a surface has only {scenario.ris.elements} elements"
+            raise error(csi_key(scenario, name, "group_size"), cause)
+        if not own.is_real:
+            if own.group_size > 1 and trains:
+                cause = (
+                    f"needs real pilots, but {name} has estimator delta; use ls, lmmse or kalman"
+                )
+                raise error(csi_key(scenario, name, "group_size"), cause)
+            continue
+        if scheme.tracking:
+            cause = "is for estimator delta; on real pilots, estimator kalman tracks"
+            raise error(["schemes", name, "tracking"], cause)
+        meter, users = _pilot_meter(scenario, name), max(users, 1)
+        if meter.sounding_symbols(users) >= slot_symbols:
+            raise error(
+                csi_key(scenario, name, "repeats" if meter.repeats > 1 else "estimator"),
+                f"gives a sounding of {meter.sounding_symbols(users):,} symbols for {users} users, "
+                f"but a slot has only {slot_symbols:,g}; lower repeats, or lengthen the slot",
+            )
+        slots, frame = (
+            csi.survey_slots(meter, users, scenario.ris.used),
+            scenario.time.slots_per_frame,
+        )
+        if trains and slots > frame and not csi.chooses_when(scenario, name):
+            raise error(
+                ["schemes", name],
+                f"needs {slots:,.0f} slots to train every pair, but a frame has only {frame}; "
+                "raise csi.group_size or time.slots_per_frame",
+            )
+
+
+def _path_gains(scenario: Scenario, name: str, tx_m: FloatArray, rx_m: FloatArray) -> FloatArray:
+    link = physics.link_type(scenario, name)
+    apart_m = np.linalg.norm(rx_m - tx_m[:, None], axis=2)
+    distance_m = np.full_like(apart_m, link.distance_m) if link.distance_m else apart_m
+    return link.gain(np.maximum(distance_m, REFERENCE_M), tx_m[:, 2:], rx_m[:, 2])
+
+
+def link_gains(scenario: Scenario, population: Population) -> Gains:
+    """The model's path loss halfway through each visit, or another source's first channels."""
+    if scenario.channel.replaced_by:
+        slot = min(slots.start for slots in population.slots)
+        stays = zip(population.visits, population.slots, strict=True)
+        users = Positions.of([v for v, own in stays if slot in own], slot * scenario.time.slot_s)
+        source = channel_source(scenario, population, Streams(scenario.seed))
+        channels = source.at(slot * scenario.time.slot_s, users)
+        direct, incident, reflected = (
+            np.mean(np.abs(getattr(channels, name)) ** 2, axis=(2, 3, 4)) for name in AXES
+        )
+    else:
+        stays = zip(population.visits[:SAMPLED_USERS], population.slots, strict=False)
+        users_m = np.array([v.track.at(s[len(s) // 2] * scenario.time.slot_s)[0] for v, s in stays])
+        stations_m, surfaces_m = (
+            physics.station_positions(scenario),
+            physics.surface_positions(scenario),
+        )
+        direct = _path_gains(scenario, "direct", stations_m, users_m)
+        incident = _path_gains(scenario, "incident", stations_m, surfaces_m)
+        reflected = _path_gains(scenario, "reflected", surfaces_m, users_m)
+    return direct, incident[:, None] * reflected.T
+
+
+def pilot_snrs(scenario: Scenario, name: str, users: int, gains: Gains) -> Gains:
+    """Of a direct coefficient after the sounding, and of a group's cascade after a training of
+    the matched pairs, both by least squares."""
+    meter, (direct, cascade) = _pilot_meter(scenario, name), gains
+    snr = meter.uplink.power_w / (meter.uplink.noise_w * scenario.radio.subcarriers)
+    limit = scenario.schemes[name].match_limit(scenario.ris.used)
+    energy = (1 + limit * meter.timetable.groups) * (users if limit == scenario.ris.used else 1)
+    group = meter.uplink.hardware.groups.size
+    direct = direct * scenario.schemes[name].direct_link
+    return snr * users * meter.repeats * direct, snr * energy * group * cascade
+
+
+def _most_gained(scenario: Scenario, name: str, users: int, gains: Gains) -> float:
+    """A hopeful figure for the share by which training raises the rate: each user's matched
+    surfaces serve it alone, as coherently as their pilots' SNR allows, and never age."""
+    scheme, N, M = scenario.schemes[name], scenario.ris.elements, scenario.base_stations.antennas
+    direct, cascade = gains[0] * scheme.direct_link, gains[1]
+    snr = M * pilot_snrs(scenario, name, users, gains)[1].sum(axis=0)
+    ranks = np.argsort(-cascade.sum(axis=0), axis=1).argsort(axis=1)
+    known = snr / (1 + snr) * (ranks < scheme.match_limit(scenario.ris.used))
+    coherent = (np.pi / 4 * N) ** 2 / csi_of(scenario, name).group_size
+    untrained = direct + N * cascade.sum(axis=2)
+    trained = untrained + coherent * (cascade * known).sum(axis=2)
+    each = M * physics.max_power_w(scenario) / (_pilot_meter(scenario, name).uplink.noise_w)
+    low, high = (
+        np.log1p(each @ g / (scenario.radio.subcarriers * users)).sum()
+        for g in (untrained, trained)
+    )
+    return float(high / low - 1) if low else np.inf
+
+
+def pilot_warnings(
+    scenario: Scenario, population: Population, gains: Gains | None = None
+) -> Iterator[str]:
+    """Without `gains`, only the built-in model's are looked at: other sources may be slow."""
+    slot_symbols, users = physics.slot_symbols(scenario), population.most_at_once
+    for name, scheme in scenario.schemes.items():
+        real, chooses = csi_of(scenario, name).is_real, csi.chooses_when(scenario, name)
+        # Adaptive matching takes only the pairs that fit.
+        cost = costs(scenario, name, users, matched=scheme.matching != "adaptive")
+        if cost.mean >= slot_symbols:
+            yield (
+                f"{name}: pilots fill the slot (up to {cost.mean:,.0f} symbols on average, of "
+                f"{slot_symbols:,g}), "
+                + ("so it will hardly train" if chooses else "which leaves no room for data")
+            )
+        elif real and not chooses and scheme.match_limit(scenario.ris.used):
+            if gains is None and not scenario.channel.replaced_by:
+                gains = link_gains(scenario, population)
+            if gains is None or _pilot_meter(scenario, name).uplink.hardware.amplifier:
+                continue
+            spent = (cost.mean - cost.sounding) / (slot_symbols - cost.sounding)
+            if (1 + _most_gained(scenario, name, users, gains)) * (1 - spent) < 1:
+                yield (
+                    f"{name}: training cannot pay: it takes {100 * spent:.2g} % of the symbols, "
+                    "more than the surfaces can add; raise surface_every or set it to auto, "
+                    "or use ris: random"
+                )

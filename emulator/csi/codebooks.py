@@ -1,0 +1,99 @@
+"""The patterns through which surfaces cycle while users send pilots.
+
+A codebook is a matrix [pattern, column]. Column 0 is all ones, and belongs to the direct channel.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from itertools import count
+from math import isqrt
+
+import numpy as np
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.surface.models import PracticalSurface, Surface
+from emulator.surface.phases import Phases, relaxed
+
+
+def dft(size: int) -> ComplexArray:
+    return np.fft.fft(np.eye(size))
+
+
+@dataclass(frozen=True, eq=False)
+class Fourier:
+    """The DFT, with an amplitude for each column."""
+
+    amplitudes: FloatArray
+
+    @property
+    def patterns(self) -> ComplexArray:
+        return self.amplitudes * dft(len(self.amplitudes))
+
+    @property
+    def noise_gain(self) -> FloatArray:
+        return 1 / (len(self.amplitudes) * self.amplitudes**2)
+
+    def mix(self, columns: ComplexArray) -> ComplexArray:
+        """The channel under each pattern, along the last axis."""
+        return columns if len(self.amplitudes) == 1 else np.fft.fft(columns * self.amplitudes)
+
+    def unmix(self, heard: ComplexArray) -> ComplexArray:
+        return heard if len(self.amplitudes) == 1 else np.fft.ifft(heard) / self.amplitudes
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Any patterns of full column rank."""
+
+    patterns: ComplexArray
+
+    @cached_property
+    def _inverse(self) -> ComplexArray:
+        adjoint = self.patterns.conj().T
+        return np.asarray(np.linalg.solve(adjoint @ self.patterns, adjoint), complex)
+
+    @cached_property
+    def noise_gain(self) -> FloatArray:
+        return (np.abs(self._inverse) ** 2).sum(axis=1)
+
+    def mix(self, columns: ComplexArray) -> ComplexArray:
+        return np.tensordot(columns, self.patterns, (-1, 1))
+
+    def unmix(self, heard: ComplexArray) -> ComplexArray:
+        return np.tensordot(heard, self._inverse, (-1, 1))
+
+
+Codebook = Fourier | Table
+States = tuple[complex, complex]
+
+
+def two_states(surface: Surface, phases: Phases) -> States | None:
+    """The two settings farthest apart, for a surface that cannot follow the DFT."""
+    lossy = isinstance(surface, PracticalSurface) and surface.min_amplitude < 1
+    if phases == relaxed(phases) and not lossy:
+        return None
+    settings = surface.project(np.exp(2j * np.pi * np.arange(64) / 64), phases)
+    apart = np.abs(settings[:, None] - settings).round(9)
+    one, other = np.unravel_index(apart.argmax(), apart.shape)
+    return complex(settings[one]), complex(settings[other])
+
+
+@lru_cache(maxsize=256)
+def pattern_count(columns: int, states: States | None) -> int:
+    """Two states need a Hadamard matrix; Paley's have a prime plus one rows."""
+    if states is None or columns <= 2:
+        return columns
+    sizes = count(columns + -columns % 4, 4)
+    return next(n for n in sizes if all((n - 1) % d for d in range(3, isqrt(n) + 1, 2)))
+
+
+@lru_cache(maxsize=8)
+def hadamard(columns: int, states: States) -> Table:
+    rows = pattern_count(columns, states)
+    signs = np.ones((rows, rows), bool)
+    steps = np.arange(rows - 1)
+    squares = np.isin(steps, steps[1:] ** 2 % (rows - 1))
+    signs[1:, 1:] = squares[(steps[:, None] - steps) % (rows - 1)]
+    patterns = np.where(signs[:, :columns], *states)
+    patterns[:, 0] = 1
+    return Table(patterns)

@@ -1,0 +1,137 @@
+"""When to train the surfaces. Costs are in slots, and losses are shares of the rate."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.base.arrays import FloatArray
+from emulator.channel.snapshot import Channels
+
+SAMPLE_MEMORY = 0.8  # of the samples at one age, when another arrives
+FRAME_MEMORY = 0.95  # of all samples, from frame to frame
+FORGOTTEN = 0.2  # the weight under which an age is explored again
+RESTING_COST = 0.005  # a controller that does not train spends about this on looking again
+
+
+@dataclass
+class Every:
+    """A survey in each frame, and a training so many slots after the last one began."""
+
+    slots: int = 1
+
+    def surveys(self, slot: int, survey_cost: float) -> bool:
+        return True
+
+    def period(self, cost: float) -> float:
+        return self.slots
+
+    @property
+    def likely_period(self) -> int:
+        return self.slots
+
+
+@dataclass
+class _Samples:
+    weight: float = 0.0
+    age: float = 0.0
+    before: float = 0.0
+    after: float = 0.0
+
+
+class Auto:
+    """Learns what surfaces lose with age, and trains as seldom as pays.
+
+    Each time they are set, the combined channel is sounded under the old setting and the new.
+    Both see the same fading, so the ratio of their rates is the loss at that age, almost free of
+    noise. Between the ages seen, the loss is taken to grow linearly from 0, which is hopeful, so
+    shorter periods are tried for as long as they might pay.
+    """
+
+    def __init__(
+        self,
+        rate_of: Callable[[Channels], float],
+        frame: int,
+        delay_slots: float = 0.0,
+        only: int | None = None,
+        can_survey: bool = True,
+    ) -> None:
+        """With `only`, that is the one period on offer within a frame."""
+        self._rate_of, self._frame, self._delay, self._can = rate_of, frame, delay_slots, can_survey
+        periods = np.ceil(frame / np.unique(np.geomspace(1, frame, 20).round())).astype(int)
+        self._periods = sorted({*(periods.tolist() if only is None else [min(only, frame)]), frame})
+        self._samples: dict[float, _Samples] = {}
+        self._set_in: int | None = None
+        self._surveyed_in, self._was_survey = 0, True
+        self._survey_cost = self._cost = 0.0
+        self._plan: int | None = None
+
+    def learn(self, slot: int, before: Channels, after: Channels, survey: bool) -> None:
+        age = math.inf if self._set_in is None else slot - self._set_in
+        if self._was_survey or not survey:  # a survey also gains by its further pairs
+            known = self._samples.setdefault(round(math.log2(age), 0), _Samples())
+            known.weight = SAMPLE_MEMORY * known.weight + 1
+            known.age += (min(age, 1e9) - known.age) / known.weight
+            known.before += (self._rate_of(before) - known.before) / known.weight
+            known.after += (self._rate_of(after) - known.after) / known.weight
+        self._set_in, self._was_survey, self._plan = slot, survey, None
+
+    def newcomer(self) -> None:
+        """The next frame surveys, however long a rest was planned."""
+        self._surveyed_in = -(10**12)
+
+    def _losses(self, ages: FloatArray) -> FloatArray:
+        from scipy.optimize import isotonic_regression  # slow to import
+
+        known = sorted((s for s in self._samples.values() if s.after > 0), key=lambda s: s.age)
+        if not known:
+            return np.zeros(len(ages))
+        seen = [0.0, *(s.age for s in known)]
+        if seen[-1] > 1e8:  # against random phases: what is lost in the end, but when is not known
+            seen[-1] = max(self._frame, 4 * seen[-2])
+        lost = [1 - s.before / s.after for s in known]
+        rising = isotonic_regression(lost, weights=[s.weight for s in known]).x
+        return np.interp(ages + self._delay, seen, [0, *np.maximum(rising, 0)])
+
+    def _best(self) -> int:
+        """The period with the least cost and loss for each slot. Beyond a frame, it is a rest."""
+        if self._plan is None:
+            frame, periods = self._frame, list(self._periods)
+            while periods[-1] < max(8 * frame, self._survey_cost / RESTING_COST):
+                periods.append(2 * periods[-1])
+            lost = np.append(0, self._losses(np.arange(float(periods[-1]))).cumsum())
+
+            def price(period: int) -> float:
+                span = max(period, frame)
+                spent = self._survey_cost + (math.ceil(span / period) - 1) * self._cost
+                return float(spent + span // period * lost[period] + lost[span % period]) / span
+
+            self._plan = min(periods, key=price)
+        return self._plan
+
+    def surveys(self, slot: int, survey_cost: float) -> bool:
+        for age, known in list(self._samples.items()):
+            known.weight *= FRAME_MEMORY
+            if known.weight < FORGOTTEN and age < math.log2(self._frame) - 1:
+                del self._samples[age]
+        self._survey_cost, self._plan = survey_cost, None
+        waited = slot - self._surveyed_in
+        if self._set_in is not None and self._best() > max(waited, self._frame):
+            return False
+        self._surveyed_in = slot
+        return self._can
+
+    def period(self, cost: float) -> float:
+        if cost != self._cost:
+            self._cost, self._plan = cost, None
+        return self._best() if self._best() < self._frame else math.inf
+
+    @property
+    def likely_period(self) -> int:
+        """What a matcher should expect, were it to match any pair."""
+        within = self._periods[:-1] or self._periods
+        return min(self._best(), within[-1]) if self._cost else within[len(within) // 2]
+
+
+Schedule = Every | Auto

@@ -1,0 +1,50 @@
+"""The schema of `csi`, at the top level and in a scheme."""
+
+from typing import TYPE_CHECKING, Annotated, Any
+
+from pydantic import Field, JsonValue, create_model
+
+from emulator.csi.counts import PilotModel
+from emulator.scenario.fields import Count, CountOrAuto, Name, PowerDbm, Seconds, Section, one_of
+
+ESTIMATORS = ("delta", "ls", "lmmse", "kalman")
+
+
+class Csi(Section):
+    estimator: Annotated[Name, one_of(ESTIMATORS), Field(examples=[*ESTIMATORS])] = "delta"
+    """`delta` (the paper's error model), or on real pilots `ls`, `lmmse`, `kalman` or a plugin."""
+    delta: float = Field(0.0, ge=0, le=100)
+    """For `delta`: the error power of an acquired coefficient, relative to its own power."""
+    pilots: PilotModel = "known_incident"
+    """For `delta`: how pilot symbols are counted; `least_squares`, `known_incident` or `none`."""
+    delay_s: Seconds = 0.0
+    """The age of the estimate."""
+    pilot_power_dbm: PowerDbm = 23.0
+    """For real pilots: each user's power, over all its antennas and subcarriers."""
+    repeats: CountOrAuto = 1
+    """For real pilots: how often the combined sounding is sent, or `auto`."""
+    group_size: Count = 1
+    """For real pilots: adjacent elements that are trained and set as one."""
+    estimator_options: dict[str, JsonValue] = Field({})
+    """Keyword arguments for a plugin estimator."""
+
+    @property
+    def is_real(self) -> bool:
+        return self.estimator != "delta"
+
+
+def _optional(name: str) -> Any:
+    field = Csi.model_fields[name]
+    kind: Any = Annotated[field.annotation, Field(), *field.metadata]
+    return kind | None, Field(None, description=field.description)
+
+
+if TYPE_CHECKING:
+    SchemeCsi = Csi
+else:  # the same keys, each of which may be left out
+    SchemeCsi = create_model(
+        "SchemeCsi",
+        __base__=Section,
+        __module__=__name__,
+        **{n: _optional(n) for n in Csi.model_fields},
+    )

@@ -1,0 +1,1 @@
+"""What a surface can do: passive, discrete, practical or active, and in groups of elements."""
