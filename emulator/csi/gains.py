@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.base.arrays import FloatArray
 
-WINDOW = 30  # measurements
+WINDOW = 30  # measurements; up to five times as many for a link under the noise
 RARE = 1e-4  # a power this unlikely means that the link has changed
 
 
@@ -50,6 +50,10 @@ class Gains:
         self._users = users
         (low, high), expected = usual_range(samples), np.maximum(self._mean, 0) + noise
         steady = (power > low * expected) & (power < high * expected)
-        self._count = np.minimum(self._count * steady + 1, WINDOW)
+        window = WINDOW * np.clip(noise / np.maximum(self._mean, 1e-300), 1, 5)
+        self._count = np.minimum(self._count * steady + 1, window)
         self._mean = self._mean + (power - noise - self._mean) / self._count
-        return (self._mean + np.hypot(self._mean, noise / np.sqrt(samples * self._count))) / 2
+        # What chance alone would give is taken off, or noise would pass for a weak channel.
+        chance = noise / np.sqrt(samples * self._count)
+        mean = np.maximum(self._mean, chance)
+        return mean - chance * (chance / mean) * 0.9

@@ -9,7 +9,7 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.channel.snapshot import Channels
 
-SAMPLE_MEMORY = 0.8  # of the samples at one age, when another arrives
+SAMPLE_MEMORY = 0.9  # of the samples at one age, when another arrives
 FRAME_MEMORY = 0.95  # of all samples, from frame to frame
 FORGOTTEN = 0.2  # the weight under which an age is explored again
 RESTING_COST = 0.005  # a controller that does not train spends about this on looking again
@@ -65,16 +65,22 @@ class Auto:
         self._set_in: int | None = None
         self._surveyed_in, self._was_survey = 0, True
         self._survey_cost = self._cost = 0.0
+        self._scatter, self._surprises = 0.0, 0  # the variance of a sample's loss
         self._plan: int | None = None
 
     def learn(self, slot: int, before: Channels, after: Channels, survey: bool) -> None:
         age = math.inf if self._set_in is None else slot - self._set_in
         if self._was_survey or not survey:  # a survey also gains by its further pairs
             known = self._samples.setdefault(round(math.log2(age), 0), _Samples())
+            old, new = self._rate_of(before), self._rate_of(after)
+            if known.after > 0:
+                self._surprises += 1
+                surprise = ((known.before - old) - (known.after - new)) / known.after
+                self._scatter += (surprise**2 / 2 - self._scatter) / min(self._surprises, 10)
             known.weight = SAMPLE_MEMORY * known.weight + 1
             known.age += (min(age, 1e9) - known.age) / known.weight
-            known.before += (self._rate_of(before) - known.before) / known.weight
-            known.after += (self._rate_of(after) - known.after) / known.weight
+            known.before += (old - known.before) / known.weight
+            known.after += (new - known.after) / known.weight
         self._set_in, self._was_survey, self._plan = slot, survey, None
 
     def newcomer(self) -> None:
@@ -90,7 +96,7 @@ class Auto:
         seen = [0.0, *(s.age for s in known)]
         if seen[-1] > 1e8:  # against random phases: what is lost in the end, but when is not known
             seen[-1] = max(self._frame, 4 * seen[-2])
-        lost = [1 - s.before / s.after for s in known]
+        lost = [1 - s.before / s.after - math.sqrt(self._scatter / s.weight) for s in known]
         rising = isotonic_regression(lost, weights=[s.weight for s in known]).x
         return np.interp(ages + self._delay, seen, [0, *np.maximum(rising, 0)])
 

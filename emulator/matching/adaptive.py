@@ -14,6 +14,7 @@ from emulator.matching.simple import strengths
 from emulator.precoding.problem import Problem, with_surfaces_at
 from emulator.precoding.rates import user_rates
 from emulator.precoding.solver import JointPrecoder
+from emulator.surface.phases import random_phases
 
 PATIENCE = 4  # refusals in a row after which the weaker pairs are not tried
 
@@ -46,7 +47,8 @@ class _Forecast:
             self._truth, reflected=self._truth.reflected * matched.T[..., None, None, None]
         )
         return float(
-            problem.weights @ user_rates(truth, found.w, found.reflection, problem.noise_w)
+            problem.weights
+            @ user_rates(truth, found.w, found.reflection, problem.noise_w, problem.surface)
         )
 
 
@@ -60,7 +62,10 @@ class _SoundedForecast:
         delta = pair_delta.T[..., None, None, None]
         errors = np.sqrt(delta * power) * complex_normal(problem.rng, known.reflected.shape)
         noisy = trusted(known.direct, known.incident, (known.reflected + errors) / (1 + delta))
-        self._truth = replace(problem, previous_w=None)
+        # Whatever is not trained again will age, however well it is set now.
+        aged = problem.reflection * random_phases(problem.rng, problem.reflection.shape)
+        aged = problem.surface.project(aged, problem.phases)
+        self._truth = replace(problem, previous_w=None, reflection=aged)
         self._problem, self._seed = (
             replace(self._truth, channels=noisy),
             problem.rng.integers(2**32),

@@ -12,9 +12,10 @@ from emulator.report.run_figures import (
     plot_symbols,
     plot_throughput,
 )
-from emulator.report.study_figures import plot_frontier, plot_study
+from emulator.report.study_figures import plot_best, plot_frontier, plot_study
 
 __all__ = [
+    "plot_best",
     "plot_frontier",
     "plot_map",
     "plot_matches",

@@ -34,8 +34,8 @@ class Instant:
 class Digest:
     instants: list[Instant]
     window_slots: int
-    rates: pd.DataFrame  # by scheme and window: time_s, sum_rate, net_sum_rate
-    symbols: pd.DataFrame  # by scheme: the shares `frame_pilots`, `slot_pilots` and `data`
+    rates: pd.DataFrame  # by scheme and window: time_s, sum_rate, net_sum_rate, nmse
+    symbols: pd.DataFrame  # by scheme: the shares `first`, `training`, `sounding` and `data`
     throughput: dict[str, FloatArray]  # by scheme: counts between `THROUGHPUT_EDGES_BPS`
     events: list[dict[Any, Any]]  # the first rows of the table
     event_count: int
@@ -86,15 +86,16 @@ def _sampled_slots(results: Results, slots: int, rows: int) -> list[int]:
 def _read_slots(
     results: Results, instants: dict[int, Instant], window: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    means = ["time_s", "sum_rate", "net_sum_rate"]
-    columns = [*means, "overhead_fraction", "pilot_symbols", "frame_symbols", "slots"]
+    means = ["time_s", "sum_rate", "net_sum_rate", "nmse"]
+    columns = [*means, "overhead_fraction", "pilot_symbols", "training_symbols", "frame_symbols"]
+    columns += ["slots"]
     sums = pd.DataFrame(columns=columns, index=pd.MultiIndex.from_arrays([[], []]), dtype=float)
     last_frame: dict[Any, int] = {}
     for batch in results.batches("slots"):
         frames = batch.groupby("scheme")["frame"]
         first = batch["frame"] != frames.shift().fillna(batch["scheme"].map(last_frame))
         last_frame = frames.last().to_dict()
-        batch = batch.assign(frame_symbols=batch["pilot_symbols"] * first, slots=1)
+        batch = batch.assign(frame_symbols=batch["training_symbols"] * first, slots=1)
         part = batch.groupby(["scheme", batch["slot"] // window])[columns].sum()
         sums = part if sums.empty else sums.add(part, fill_value=0)
         sampled = batch[batch["slot"].isin(instants)]
@@ -103,8 +104,12 @@ def _read_slots(
 
     totals = sums.groupby(level=0).sum()
     overhead = totals["overhead_fraction"] / totals["slots"]
-    in_first = overhead * totals["frame_symbols"] / totals["pilot_symbols"].clip(lower=1)
-    shares = {"frame_pilots": in_first, "slot_pilots": overhead - in_first, "data": 1 - overhead}
+    first, trained = (
+        overhead * totals[column] / totals["pilot_symbols"].clip(lower=1)
+        for column in ("frame_symbols", "training_symbols")
+    )
+    shares = {"first": first, "training": trained - first, "sounding": overhead - trained}
+    shares["data"] = 1 - overhead
     return sums[means].div(sums["slots"], axis=0), pd.DataFrame(shares)
 
 

@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 from emulator.base.machine import replacing
 from emulator.report import slices
 from emulator.report.run_figures import plot_map, plot_rates
-from emulator.report.study_figures import plot_frontier, plot_study
+from emulator.report.study_figures import plot_best, plot_frontier, plot_study
 from emulator.report.style import FONT, new_figure, save, short
 from emulator.results.results import Results
 
@@ -57,6 +57,9 @@ def write_figures(results: Results, folder: Path) -> None:
     figures = {"study": _curves(results)} if len(runs) else {}
     if slices.choice_axes(study) and runs["overhead_fraction"].any():
         figures["frontier"] = _frontiers(results)
+    if len(runs) and slices.timing_keys(study):
+        figures["best"] = new_figure()
+        plot_best(results, figures["best"].add_subplot())
     for name, figure in figures.items():
         if not results.complete:
             figure.suptitle("Incomplete: some runs are missing", fontsize=FONT, color="#B00020")

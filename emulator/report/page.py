@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from emulator.base.machine import replacing
 from emulator.report import run_figures, slices
 from emulator.report.digest import digest, featured_scheme, matching_schemes
-from emulator.report.study_figures import plot_frontier, plot_study
+from emulator.report.study_figures import plot_best, plot_frontier, plot_study
 from emulator.report.style import colour, key_label, new_figure, save
 from emulator.results import headline
 from emulator.results.columns import METRICS
@@ -48,7 +48,8 @@ def _run_pictures(results: Results) -> list[Picture]:
         _picture("Net rate", "What is left after pilots.", partial(rates, metric="net_sum_rate")),
         _picture(
             "Where the symbols went",
-            "A frame's first slot acquires every pair; the others only the matched ones.",
+            "A frame begins by training every pair; later trainings take only the matched ones. "
+            "A sounding measures the combined channel.",
             partial(run_figures.plot_symbols, results),
         ),
         _picture(
@@ -57,6 +58,9 @@ def _run_pictures(results: Results) -> list[Picture]:
             partial(run_figures.plot_throughput, results),
         ),
     ]
+    if (digest(results).rates["nmse"] > 0).any():
+        caption = "Of the end-to-end channel that each precoder was computed on."
+        pictures.insert(2, _picture("Estimation error", caption, partial(rates, metric="nmse")))
     for scheme in matching_schemes(results)[:MAX_PANELS]:
         draw = partial(run_figures.plot_matches, results, scheme=scheme)
         pictures.append(
@@ -73,6 +77,9 @@ def _study_pictures(results: Results) -> list[Picture]:
             title += f" · {key_label(results, key)}" if key else ""
             draw = partial(plot_study, results, metric=metric, key=key)
             pictures.append(_picture(title, "Means with 95 % intervals over replications.", draw))
+    if slices.timing_keys(study):
+        caption = "The period with the highest mean net rate."
+        pictures.append(_picture("How often to train", caption, partial(plot_best, results)))
     if results.runs["overhead_fraction"].any():
         caption = "The line joins the points that no cheaper one beats in gross rate."
         for where in slices.conditions(study, MAX_PANELS if slices.choice_axes(study) else 1):

@@ -89,8 +89,8 @@ def _mark_events(results: Results, ax: Axes) -> list[tuple[Line2D, str]]:
 
 
 def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = None) -> Axes:
-    """Gross and net sum-rate over time. `metric` picks `sum_rate` or `net_sum_rate` alone."""
-    kinds = ("sum_rate", "net_sum_rate")
+    """Gross and net sum-rate over time. `metric` picks `sum_rate`, `net_sum_rate` or `nmse`."""
+    kinds = ("sum_rate", "net_sum_rate", "nmse")
     if metric is not None and metric not in kinds:
         raise InputError(f"metric is {metric!r}, but must be one of {', '.join(kinds)}")
     found = digest(results)
@@ -104,7 +104,11 @@ def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = No
         }
         if metric is None:
             ax.plot(rates["time_s"], rates["sum_rate"], ":", linewidth=0.8, **style)
-        line = ax.plot(rates["time_s"], rates[metric or "net_sum_rate"], linewidth=1.1, **style)
+        values = rates[metric or "net_sum_rate"]
+        if metric == "nmse" and (found.rates["nmse"] > 0).any():
+            ax.set_yscale("log")
+            values = values.where(values > 0)
+        line = ax.plot(rates["time_s"], values, linewidth=1.1, **style)
         entries.append((line[0], scheme))
     if metric is None:
         entries += [
@@ -166,8 +170,9 @@ def plot_symbols(results: Results, ax: Axes | None = None) -> Axes:
     rows, left = np.arange(len(shares)), np.zeros(len(shares))
     colours = [colour(results, scheme) for scheme in shares.index]
     parts = [
-        ("frame_pilots", "first-slot pilots", "#222222"),
-        ("slot_pilots", "other pilots", "#aaaaaa"),
+        ("first", "first slot", "#222222"),
+        ("training", "other training", "#888888"),
+        ("sounding", "sounding", "#cccccc"),
         ("data", "data", colours),
     ]
     for column, _, fill in parts:
@@ -178,7 +183,7 @@ def plot_symbols(results: Results, ax: Axes | None = None) -> Axes:
     ax.set_yticks(rows, [short(scheme, 18) for scheme in shares.index], parse_math=False)
     ax.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
     ax.grid(False, axis="y")
-    add_legend(ax, [(Patch(color=str(fill)), label) for _, label, fill in parts[:2]])
+    add_legend(ax, [(Patch(color=str(fill)), label) for _, label, fill in parts[:3]])
     return ax
 
 

@@ -13,7 +13,7 @@ from emulator.report.style import short
 from emulator.results.manifest import Study
 from emulator.results.results import Results
 
-_CHOICES = (".max_matched", ".matching", "time.slots_per_frame")
+_CHOICES = (".max_matched", ".matching", ".surface_every", "time.slots_per_frame")
 
 
 def study_of(results: Results) -> Study:
@@ -76,3 +76,11 @@ def conditions(study: Study, most: int) -> list[dict[str, Any]]:
 def curve_keys(study: Study) -> list[str | None]:
     """The keys that get a panel. None stands for the one panel of a study without a sweep."""
     return [keys[0] for keys in study.axes if study.lines not in keys] or [study.lines]
+
+
+def timing_keys(study: Study) -> tuple[str, str] | None:
+    """A swept `surface_every`, and the first other key, against which its best value is drawn."""
+    firsts = [keys[0] for keys in study.axes]
+    periods = [key for key in firsts if key.endswith(".surface_every")]
+    others = [key for key in firsts if key not in periods]
+    return (periods[0], others[0]) if periods and others else None

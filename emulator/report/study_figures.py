@@ -99,9 +99,47 @@ def plot_study(
                 style |= {"ls": "--", "fillstyle": "none"}
             entries.append((ax.plot(rows["x"], rows[metric], lw=1.1, **style)[0], label))
             band = rows[f"{metric}_low"], rows[f"{metric}_high"]
+            if metric == "nmse" and (rows[metric] > 0).any():
+                ax.set_yscale("log", nonpositive="mask")
             ax.fill_between(rows["x"], *band, color=style["color"], alpha=0.15, linewidth=0)
     lines = f"lines: {key_label(results, split)}" if split else ""
     set_title(ax, textwrap.fill(", ".join(filter(None, [held, lines])), 62))
+    add_legend(ax, entries)
+    return ax
+
+
+def plot_best(
+    results: Results,
+    ax: Axes | None = None,
+    choice: str | None = None,
+    key: str | None = None,
+    where: Mapping[str, Any] | None = None,
+) -> Axes:
+    """The value of the swept key `choice` with the highest net rate, against the swept `key`.
+    By default that is `surface_every`, against the first other key. The band spans the values
+    within 2 % of the best."""
+    study = slices.study_of(results)
+    usual = slices.timing_keys(study) or (None, None)
+    choice, key = choice or usual[0], key or usual[1]
+    if choice is None or key is None or slices.axis_of(study, choice) == slices.axis_of(study, key):
+        raise InputError("plot_best needs two keys that are swept apart, as choice and key")
+    axes = [slices.axis_of(study, each) for each in (key, choice)]
+    summary, held = slices.cut(results, axes, where)
+    ax = prepared(ax, key_label(results, key), key_label(results, choice))
+    x = _positions(ax, study.values[key])[slices.steps(study, summary, axes[0])]
+    summary, entries = summary.assign(x=x, y=slices.steps(study, summary, axes[1])), []
+    for scheme, own in summary.groupby("scheme", sort=False):
+        points = own.groupby("x")["net_sum_rate"]
+        if (points.max() == points.min()).all():  # the choice is not this scheme's
+            continue
+        best, style = own.loc[points.idxmax()], scheme_style(results, str(scheme))
+        near = own[own["net_sum_rate"] >= 0.98 * points.transform("max")].groupby("x")["y"]
+        ax.fill_between(best["x"], near.min(), near.max(), color=style["color"], alpha=0.15, lw=0)
+        entries.append((ax.plot(best["x"], best["y"], lw=1.1, **style)[0], str(scheme)))
+    labels = [short(value, 16) for value in study.values[choice]]
+    ax.set_yticks(range(len(labels)), labels, parse_math=False)
+    ax.set_ylim(-0.3, len(labels) - 0.7)
+    set_title(ax, ", ".join(filter(None, ["Best net rate; the band is within 2 % of it", held])))
     add_legend(ax, entries)
     return ax
 

@@ -54,7 +54,7 @@ METRICS = {
     "converged": Metric("Solves that converged", "share"),
     "jain_index": Metric("Jain's index", "1 is equal", True, ("Jain", 1, 3)),
     "throughput_p5_bps": Metric("5th-percentile throughput", "bit/s", True, ("p5 Mbit/s", 1e-6, 3)),
-    "nmse": Metric("Channel NMSE", "error power / channel power", False, ("NMSE", 1, 4)),
+    "nmse": Metric("Channel NMSE", "relative power", False, ("NMSE", 1, 4)),
 }
 # These have an interval in a study, and can be drawn.
 ESTIMATED = tuple(name for name in METRICS if name != "converged")

@@ -29,7 +29,9 @@ Piece = dict[str, bytes]  # a Parquet file for each table
 RUNS = "runs"  # a study's table of the means of each run
 SCENARIO, SUMMARY, REPORT, CHANNELS = "scenario.yaml", "summary.csv", "report.html", "channels.npz"
 _FIGURES = [
-    f"{name}.{kind}" for name in ("overview", "study", "frontier") for kind in ("png", "pdf")
+    f"{name}.{kind}"
+    for name in ("overview", "study", "frontier", "best")
+    for kind in ("png", "pdf")
 ]
 _DERIVED = [SUMMARY, REPORT, CHANNELS, *_FIGURES]
 _TABLES = [*COLUMNS, RUNS]

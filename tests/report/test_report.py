@@ -62,7 +62,7 @@ def test_a_scheme_has_one_colour_and_the_rate_lines_are_the_tables(folder):
 def test_the_symbol_shares_are_the_tables(folder):
     results = load_results(folder)
     symbols = results.slots.query("scheme == @NASTY").pilot_symbols.to_numpy() / (12 * 3600)
-    expected = [symbols[::4].sum(), symbols.sum() - symbols[::4].sum(), 1 - symbols.sum()]
+    expected = [symbols[::4].sum(), symbols.sum() - symbols[::4].sum(), 0, 1 - symbols.sum()]
     assert digest(results).symbols.loc[NASTY].tolist() == pytest.approx(expected)
 
 
@@ -148,3 +148,14 @@ def test_the_page_works_offline_in_a_browser(folder, width):
         assert "outage_begins" in page.inner_text("#events")
         assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert errors == [] and [url for url in requests if not url.startswith("data:")] == [address]
+
+
+def test_the_best_period_is_the_summarys_and_nmse_is_drawn(tmp_path):
+    sweep = {"csi.pilot_power_dbm": [10, 40], "schemes.main.surface_every": [1, 4]}
+    results = run_small({"csi": {"estimator": "ls"}, "sweep": sweep}, out=tmp_path)
+    net = results.summary().net_sum_rate.to_numpy().reshape(2, 2)
+    assert report.plot_best(results).lines[0].get_ydata().tolist() == net.argmax(axis=1).tolist()
+    assert report.plot_study(results, metric="nmse").get_yscale() == "log"
+    assert (tmp_path / "best.png").exists()
+    report.write_report(run_small({"csi": {"estimator": "ls"}}), tmp_path / "run.html")
+    assert "Estimation error" in (tmp_path / "run.html").read_text("utf-8")

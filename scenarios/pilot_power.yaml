@@ -1,0 +1,33 @@
+# What pilot power buys in the blocked street, for each estimator.
+name: pilot_power
+seed: 1
+time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50}
+radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -111}
+base_stations:
+  antennas: 2
+  max_power_dbm: 10
+  positions_m: [[0, -50, 3], [40, -50, 3], [80, -50, 3], [120, -50, 3], [160, -50, 3]]
+ris:
+  elements: 100
+  positions_m: [[20, 10, 6], [40, 10, 6], [60, 10, 6], [80, 10, 6], [100, 10, 6], [120, 10, 6], [140, 10, 6]]
+users:
+  antennas: 2
+  groups:
+    - {mobility: linear, positions_m: [[22, 0, 1.5], [55, 0, 1.5]], velocity_mps: [1.4, 0, 0]}
+    - {mobility: random_waypoint, count: 2, area_m: [[80, -3], [150, 5]], speed_mps: [0.8, 1.4]}
+channel:  # buildings stand between the stations and the street, but the surfaces see both
+  direct: {model: umi, los: false, shadowing: false, extra_loss_db: 40}
+  incident: {model: umi, los: true, shadowing: false}
+  reflected: {model: umi, los: true, shadowing: false, rician_factor: 5}
+csi: {estimator: lmmse, pilot_power_dbm: 23}
+schemes:
+  ls: {matching: lcr, max_matched: 2, surface_every: 25, csi: {estimator: ls}}
+  lmmse: {matching: lcr, max_matched: 2, surface_every: 25}
+  kalman: {matching: lcr, max_matched: 2, surface_every: 25, csi: {estimator: kalman}}
+  random: {ris: random}
+sweep:
+  csi.pilot_power_dbm: [-10, -5, 0, 5, 10, 15, 23, 30]
+replications: 5
+figure:
+  metrics: [net_sum_rate, nmse]
+  labels: {csi.pilot_power_dbm: Pilot power (dBm)}
