@@ -6,7 +6,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import click  # noqa: E402
 
-from benchmarks import commands, engine, solvers  # noqa: E402
+from benchmarks import commands, engine, release, solvers  # noqa: E402
 
 SECTIONS = {
     "solvers": solvers.against_baseline,
@@ -16,7 +16,10 @@ SECTIONS = {
     "traces": engine.trace_reading,
     "memory": commands.memory,
     "workers": commands.workers,
-    "city": commands.city,
+    "release-solves": release.solves,
+    "release-slots": release.slots,
+    "release-first-run": release.first_run,
+    "release-city": release.city,
 }
 
 

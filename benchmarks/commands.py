@@ -10,16 +10,17 @@ import numpy as np
 import psutil
 
 from benchmarks.common import SCENARIOS, Rows
-from emulator import load_results
 from emulator.precoding.solver import compile_kernels
 
 
-def _command(folder: Path, scenario: str, *options: str) -> tuple[float, float]:
+def command(
+    folder: Path, scenario: str, *options: str, tree: Path = SCENARIOS.parent
+) -> tuple[float, float]:
     """Wall seconds, and the peak resident memory in MB, sampled 100 times a second."""
     compile_kernels()
     line = [sys.executable, "-m", "emulator", str(SCENARIOS / scenario), "--quiet", *options]
     began, peak = time.perf_counter(), 0
-    with psutil.Popen([*line, "--out", str(folder)]) as process:
+    with psutil.Popen([*line, "--out", str(folder)], cwd=tree) as process:
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.01)
@@ -34,7 +35,7 @@ def memory() -> Rows:
     for duration_s in (15, 150):
         with tempfile.TemporaryDirectory() as folder:
             setting = f"time.duration_s={duration_s}"
-            peaks.append(_command(Path(folder), "mobility.yaml", "--set", setting)[1])
+            peaks.append(command(Path(folder), "mobility.yaml", "--set", setting)[1])
         yield [f"{duration_s} s", f"{peaks[-1]:.0f}", f"{peaks[-1] / peaks[0]:.2f}"]
 
 
@@ -45,19 +46,6 @@ def workers() -> Rows:
     for attempt, extra in np.ndindex(seconds.shape):
         with tempfile.TemporaryDirectory() as folder:
             options = [*study, "--workers", str(extra + 1)]
-            seconds[attempt, extra] = _command(Path(folder), "mobility.yaml", *options)[0]
+            seconds[attempt, extra] = command(Path(folder), "mobility.yaml", *options)[0]
     for count, own in enumerate(seconds.T, 1):
         yield [str(count), f"{np.median(own):.1f}", f"{np.median(seconds[:, 0] / own):.2f}"]
-
-
-def city() -> Rows:
-    yield ["city.yaml", "pairs", "ms for a solve", "ms for an iteration", "time saved"]
-    with tempfile.TemporaryDirectory() as folder:
-        seconds, peak = _command(Path(folder), "city.yaml")
-        slots = load_results(folder).slots.query("slot % 50 > 0")  # first slots acquire everything
-    means = slots.groupby("scheme", sort=False)[["pairs_acquired", "solve_s", "iterations"]].mean()
-    for scheme, (pairs, solve_s, iterations) in means.iterrows():
-        saved = 100 * (1 - solve_s / means["solve_s"]["full_csi"])
-        times = [f"{1e3 * solve_s:,.0f}", f"{1e3 * solve_s / iterations:.1f}"]
-        yield [str(scheme), f"{pairs:.0f}", *times, f"{saved:.0f} %"]
-    yield [f"whole command: {seconds:.0f} s, peak {peak:,.0f} MB", "", "", "", ""]

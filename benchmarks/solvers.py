@@ -97,7 +97,10 @@ def _multiply_add(count: int, z: complex) -> complex:
 
 
 @numba.njit
-def _combine(count: int, links: Any, point: Any, state: Any) -> None:
+def _combine(count: int, *arrays: Any) -> None:
+    links = memory.pack(*arrays)
+    point, state = memory.new_point(links), memory.new_state(links)
+    point.flat[:] = 1
     for _ in range(count):
         evaluate.combine(links, point.phi, state)
 
@@ -115,12 +118,10 @@ def share_of_peak() -> Rows:
         c = snapshot(network)
         (B, K, P, U, M), (R, N) = c.direct.shape, c.reflection_shape
         pairs = np.ones((K, R), bool)
-        links = memory.pack(c.direct, c.incident, c.reflected, pairs, np.ones(B), np.ones(K))
-        point, state = memory.new_point(links), memory.new_state(links)
-        point.flat[:] = 1
+        arrays = (c.direct, c.incident, c.reflected, pairs, np.ones(B), np.ones(K))
         channel = P * K * U * R * N * (8 * B * M + 6)
         gradient = 8 * P * K * R * N * (B * M + U + 1)
-        kernel = 500 * channel / _best_s(partial(_combine, 500, links, point, state))
+        kernel = 500 * channel / _best_s(partial(_combine, 500, *arrays))
         whole = (channel + gradient) / _one_iteration_s(c)
         for name, rate in [("end-to-end channel", kernel), ("whole iteration", whole)]:
             yield [f"{name}, {network}", f"{rate / 1e9:.0f}", f"{100 * rate / peak:.0f} %"]

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import BaseModel
 
-from emulator.scenario import csi, groups, schema
+from emulator.scenario import csi, groups, schema, surfaces
 from emulator.scenario.schemes import Scheme
 
 PAGE = Path(__file__).with_name("scenario.md")
@@ -29,6 +29,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`energy`": schema.Energy,
     "An entry of `events`": schema.Event,
     "An entry of `schemes`": Scheme,
+    "Its `surface`": surfaces.SurfaceModel,
     "`figure`": schema.Figure,
 }
 
@@ -41,7 +42,12 @@ def default(section: type[BaseModel], key: str) -> str:
         return "required"
     if fields[0].default_factory or fields[0].default in (None, {}, []):
         return ""
-    texts = [json.dumps(f.default).replace('"', "").replace("Infinity", ".inf") for f in fields]
+    texts = [
+        json.dumps(round(f.default, 4) if key == "offset_rad" else f.default)
+        .replace('"', "")
+        .replace("Infinity", ".inf")
+        for f in fields
+    ]
     return ", ".join(f"`{text}`" for text in (texts if len(set(texts)) > 1 else texts[:1]))
 
 

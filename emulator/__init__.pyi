@@ -18,3 +18,5 @@ from .results.results import Results as Results
 from .results.results import load_results as load_results
 from .scenario.schema import Scenario as Scenario
 from .study.runner import run as run
+from .surface.models import ActiveSurface as ActiveSurface
+from .surface.models import PracticalSurface as PracticalSurface

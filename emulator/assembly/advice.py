@@ -12,7 +12,8 @@ from emulator.assembly.ranges import outside_models
 from emulator.assembly.unused import unused_keys
 from emulator.channel.propagation import REFERENCE_M
 from emulator.mobility.track import Track
-from emulator.scenario.schema import Scenario, csi_of
+from emulator.precoding.problem import subset_notice
+from emulator.scenario.schema import Scenario, csi_of, plugins_of
 
 FAR_M = 500.0
 COHERENCE = 0.423  # the coherence time, times the Doppler frequency
@@ -23,7 +24,7 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     tracks = [visit.track.during(duration_s) for visit in population.visits]
     found = [
         *population.warnings,
-        *_schemes(scenario),
+        *_schemes(scenario, population.most_at_once),
         *unused_keys(scenario),
     ]
     if not tracks:
@@ -37,11 +38,14 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     return found
 
 
-def _schemes(scenario: Scenario) -> Iterator[str]:
+def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
     independent, frame = scenario.channel.fading == "independent", scenario.time.slots_per_frame
     scattering = scenario.channel.incident.rician_factor < np.inf
     for name, scheme in scenario.schemes.items():
         csi = csi_of(scenario, name)
+        antennas = scenario.base_stations.used * scenario.base_stations.antennas
+        if scheme.solver == "zf" and users > antennas and "zf" not in plugins_of(scenario):
+            yield f"{name}: {subset_notice(users, antennas)}"
         if scheme.tracking and independent:
             yield f"{name}: fading is independent, so tracking cannot follow the users' links"
         if (

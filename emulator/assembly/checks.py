@@ -9,14 +9,14 @@ from emulator.assembly.budget import check_pilots
 from emulator.assembly.channels import replay
 from emulator.assembly.footprint import memory_estimate
 from emulator.assembly.population import Population, declared_users, populate
+from emulator.assembly.surfaces import check_surfaces
 from emulator.base.errors import InputError
 from emulator.base.machine import memory_bytes
 from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
 from emulator.matching.quadratic import check_searchable
 from emulator.scenario.groups import WaypointGroup
-from emulator.scenario.schema import Link, Scenario, origin_of
-from emulator.scenario.schemes import MATCHINGS, SOLVERS
+from emulator.scenario.schema import Link, Scenario, origin_of, plugins_of
 
 ON_TOP_M = 0.1
 MAX_WAYPOINTS = 1_000_000
@@ -28,6 +28,7 @@ def check(scenario: Scenario) -> Population:
     _check_links(scenario)
     _check_memory(scenario, declared_users(scenario))
     _check_schemes(scenario)
+    check_surfaces(scenario)
     _check_walks(scenario)
     population = populate(scenario, Streams(scenario.seed))
     _check_memory(scenario, population.most_at_once)
@@ -101,8 +102,10 @@ def _check_schemes(scenario: Scenario) -> None:
                 check_searchable(surfaces, scheme.match_limit(surfaces))
             except InputError as limit:
                 raise error(["schemes", name, "matching"], f"is too large: {limit}") from None
-        for key, built_in in [("solver", SOLVERS), ("matching", MATCHINGS)]:
-            if getattr(scheme, f"{key}_options") and getattr(scheme, key) in built_in:
+        for key in ("solver", "matching"):
+            if getattr(scheme, f"{key}_options") and getattr(scheme, key) not in plugins_of(
+                scenario
+            ):
                 cause = f"is for plugins, and {getattr(scheme, key)} is built in"
                 raise error(["schemes", name, f"{key}_options"], cause)
 

@@ -21,7 +21,7 @@ from emulator.scenario.groups import MOBILITIES, TraceGroup
 from emulator.scenario.origin import KeyPath, Origin
 from emulator.scenario.overrides import assign
 from emulator.scenario.schema import Scenario, csi_of, origin_of
-from emulator.scenario.schemes import MATCHINGS, SOLVERS
+from emulator.scenario.schemes import JOINT_SOLVERS, MATCHINGS
 from emulator.scenario.sweep import Sweep
 from emulator.scenario.validation import validate
 
@@ -73,7 +73,8 @@ def load_scenario(
     if isinstance(data.get("schemes"), dict):
         data["schemes"] = {k: {} if v is None else v for k, v in data["schemes"].items()}
     loaded = load_plugins(plugins)
-    for clash in loaded.keys() & {*MATCHINGS, *SOLVERS, *MOBILITIES}:
+    # Baselines and estimators are not reserved: a user's older plugin of that name goes first.
+    for clash in loaded.keys() & {*MATCHINGS, *JOINT_SOLVERS, *MOBILITIES}:
         raise InputError(f"the plugin {clash} has the name of a built-in; rename it")
     origin = Origin(name, os.path.abspath(folder), lines, frozenset(overridden), plugins=loaded)
     scenario = validate(data, origin)

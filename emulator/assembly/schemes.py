@@ -4,6 +4,8 @@ from collections.abc import Callable
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
+
 from emulator.assembly import csi, physics, surfaces
 from emulator.assembly.plugins import instantiate
 from emulator.base.errors import InputError
@@ -14,10 +16,12 @@ from emulator.engine.controller import Controller
 from emulator.engine.feedback import ProportionalFair
 from emulator.engine.scoring import PowerModel, Scorer
 from emulator.matching.methods import MATCHERS
+from emulator.precoding.baselines import BASELINES, Baseline
 from emulator.precoding.solver import JointPrecoder
 from emulator.results.log import Log
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.surface.models import ActiveSurface
 from emulator.surface.phases import random_phases
 
 
@@ -37,20 +41,29 @@ def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
         return origin_of(scenario).error(["schemes", name, key], text)
 
     search = (scheme.starts, scheme.tolerance, scheme.max_iterations, scheme.accelerate)
+    built_in = (
+        Baseline(scheme.solver)
+        if scheme.solver in BASELINES
+        else JointPrecoder(scheme.solver, *search)
+    )
     precoder = _plugin(scenario, scheme.solver, scheme.solver_options)
     matcher = _plugin(scenario, scheme.matching, scheme.matching_options)
     if scheme.weights == "proportional_fair":
         fairness = ProportionalFair(scheme.fairness_window_s / scenario.time.slot_s)
     surface, groups = surfaces.believed(scenario, name), surfaces.hardware(scenario, name).groups
     drawn = random_phases(streams("phases"), (scenario.ris.used, groups.count))
+    if isinstance(surface, ActiveSurface) and not scheme.match_limit(scenario.ris.used):
+        # Nobody will set these gains, so they start at the top, and the amplifiers back off.
+        idle_w = np.full(drawn.shape, scenario.radio.subcarriers * surface.noise_w)
+        drawn = surface.evenly(drawn, idle_w)
     return Controller(
-        precoder=precoder or JointPrecoder(scheme.solver, *search),
+        precoder=precoder or built_in,
         matcher=matcher or MATCHERS[scheme.matching],
-        max_power_w=physics.max_power_w(scenario),
+        max_power_w=surfaces.station_power_w(scenario, name),
         noise_w=watts(scenario.radio.noise_dbm),
         reflection=surface.project(drawn, scheme.phases)[: 0 if scheme.ris == "absent" else None],
         streams=streams,
-        phases=scheme.phases,
+        phases=surfaces.phases(scenario, name),
         surface=surface,
         is_plugin=precoder is not None,
         warm_start=scheme.warm_start,

@@ -8,7 +8,7 @@ from emulator.base.text import suggestion
 from emulator.channel.layout import AXES
 from emulator.scenario.origin import KeyPath, dotted
 from emulator.scenario.schema import Figure, Scenario, csi_of, origin_of
-from emulator.scenario.schemes import SOLVERS, Scheme
+from emulator.scenario.schemes import JOINT_SOLVERS, Scheme
 
 Rule = tuple[bool, str, Iterable[str]]  # whether it holds, why, and the keys it leaves unread
 
@@ -27,10 +27,10 @@ def _scheme_rules(scheme: Scheme) -> list[Rule]:
     search = ["starts", "tolerance", "max_iterations", "accelerate"]
     return [
         (scheme.ris != "optimized", f"ris is {scheme.ris}", [*matching, "max_matched"]),
-        (scheme.ris == "absent", "ris is absent", ["phases"]),
+        (scheme.ris == "absent", "ris is absent", ["phases", "surface"]),
         (scheme.matching == "all" and scheme.max_matched != 0, "matching is all", ["max_matched"]),
         (scheme.weights == "fixed", "weights is fixed", ["fairness_window_s"]),
-        (scheme.solver not in SOLVERS, f"solver is {scheme.solver}", search),
+        (scheme.solver not in JOINT_SOLVERS, f"solver is {scheme.solver}", search),
         (scheme.solver != "fast", f"solver is {scheme.solver}", ["accelerate"]),
     ]
 

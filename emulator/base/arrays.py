@@ -1,5 +1,6 @@
 """Array types, and the check that every array from outside passes."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -29,6 +30,11 @@ def checked(name: str, value: object, dtype: type, shape: tuple[int, ...] | None
         where = np.argwhere(~np.isfinite(array))[0].tolist()
         raise InputError(f"{name} is not finite: NaN or infinity" + (f" at {where}" * bool(where)))
     return array
+
+
+def is_finite(value: object) -> bool:
+    """Whether it is a plain, finite float, which needs no further check."""
+    return isinstance(value, float) and math.isfinite(value)
 
 
 def whole_number(name: str, value: object, least: int) -> int:

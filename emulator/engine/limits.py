@@ -7,17 +7,19 @@ from emulator.base.errors import InputError
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
 from emulator.precoding.rates import station_powers_w
-from emulator.surface.phases import project
+from emulator.surface.models import ActiveSurface
 
 SLACK = 1e-6
-_ALLOWED = {"ideal": "a modulus of at most 1", "continuous": "a modulus of 1"}
 
 
 def feasible_reflection(problem: Problem, answer: object) -> ComplexArray:
     """Changes to a surface that nobody is matched to are dropped."""
     reflection = checked("reflection", answer, complex, problem.reflection.shape)
-    for r, n in np.argwhere(np.abs(project(reflection, problem.phases) - reflection) > SLACK):
-        allowed = _ALLOWED.get(str(problem.phases), f"modulus 1 at one of {problem.phases} phases")
+    surface, slack = problem.surface, SLACK * np.maximum(np.abs(reflection), 1)
+    for r, n in np.argwhere(
+        np.abs(surface.project(reflection, problem.phases) - reflection) > slack
+    ):
+        allowed = surface.allows(problem.phases)
         value = reflection[r, n]
         found = f"modulus {abs(value):.6g} and phase {np.angle(value):.6g}"
         raise InputError(f"element {n} of surface {r} has {found}, but must have {allowed}")
@@ -37,6 +39,14 @@ def feasible_precoding(problem: Problem, answer: object) -> Precoding:
         limit = f"over its power limit of {problem.max_power_w[b]:.6g} W"
         raise InputError(f"station {b} sends {power_w[b]:.6g} W, {limit}")
     reflection = feasible_reflection(problem, answer.reflection)
+    surface = problem.surface
+    if isinstance(surface, ActiveSurface) and reflection.size:
+        output_w = surface.output_w(reflection, surface.intake_w(problem.channels.incident, w))
+        for r in np.flatnonzero(
+            problem.pairs.any(axis=0) & (output_w > surface.power_w * (1 + SLACK))
+        ):
+            limit = f"over its power budget of {surface.power_w:.6g} W"
+            raise InputError(f"surface {r} would send {output_w[r]:.6g} W, {limit}")
     return Precoding(
         w, reflection, answer.sum_rate, answer.history, answer.iterations, answer.converged
     )

@@ -10,6 +10,7 @@ from emulator.matching.protocol import Budget, Matching
 from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
 from emulator.matching.simple import match_strongest
 from emulator.precoding import fast
+from emulator.precoding.hardware import as_passive
 from emulator.precoding.problem import Problem
 from emulator.precoding.subproblems import Scaled
 from emulator.surface.phases import random_phases, relaxed
@@ -25,7 +26,7 @@ def _alternate(problem: Problem, budget: Budget, step: Step) -> Matching:
     fallback = match_strongest(problem, budget).matched
     if not fallback.any():
         return Matching(fallback, 0.0, 0.0)
-    problem = replace(problem, phases=relaxed(problem.phases))
+    problem = as_passive(replace(problem, phases=relaxed(problem.phases)))
     scaled, matched = Scaled(problem), problem.pairs
     w = np.zeros(problem.channels.w_shape, complex)
     reflection = random_phases(problem.rng, problem.reflection.shape)

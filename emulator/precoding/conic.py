@@ -1,6 +1,7 @@
 """The two subproblems as second-order cone programs, through CVXPY and Clarabel."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import cvxpy as cp
@@ -26,34 +27,44 @@ def _real(matrix: ComplexArray) -> FloatArray:
     return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])
 
 
-def _objective(fitted: Any, target: ComplexArray) -> cp.Minimize:
+def _misfit(fitted: Any, target: ComplexArray) -> Any:
     """The misfit less its constant, which would swamp the rest at low SNR."""
     stacked = np.concatenate([target.real, target.imag])
-    return cp.Minimize(cp.sum_squares(fitted) - 2 * cp.sum(cp.multiply(stacked, fitted)))
+    return cp.sum_squares(fitted) - 2 * cp.sum(cp.multiply(stacked, fitted))
 
 
-def _stations(fit: StationFit) -> ComplexArray:
+def stations(fit: StationFit, loads: Iterable[ComplexArray] = ()) -> ComplexArray:
+    """Each of `loads` [p, i, t] is a further limit: ‖load @ W‖ ≤ 1."""
     P, _, T = fit.rows.shape
     blocks = [cp.Variable((2 * T, fit.target.shape[2])) for _ in range(P)]
     W = cp.hstack(blocks)
     fitted = cp.hstack([_real(rows) @ block for rows, block in zip(fit.rows, blocks, strict=True)])
     owner = np.tile(np.repeat(np.arange(fit.stations), T // fit.stations), 2)
     budgets = [cp.norm(W[np.flatnonzero(owner == b)], "fro") <= 1 for b in range(fit.stations)]
-    solve(cp.Problem(_objective(fitted, np.hstack(list(fit.target))), budgets))
+    for load in loads:
+        sent = cp.hstack([_real(rows) @ block for rows, block in zip(load, blocks, strict=True)])
+        budgets.append(cp.norm(sent, "fro") <= 1)
+    solve(cp.Problem(cp.Minimize(_misfit(fitted, np.hstack(list(fit.target)))), budgets))
     parts = np.array([block.value for block in blocks])
     return parts[:, :T] + 1j * parts[:, T:]
 
 
-def _surfaces(fit: SurfaceFit) -> ComplexArray:
+def surface_misfit(fit: SurfaceFit) -> tuple[cp.Variable, Any]:
+    """The real and imaginary parts of φ, and their misfit."""
     elements = fit.heard.shape[2]
     terms = np.einsum("pke,pej->pkje", fit.heard, fit.beams).reshape(-1, elements)
     phi = cp.Variable((2, elements))
     fitted = _real(terms) @ cp.vec(phi, order="C")
-    solve(cp.Problem(_objective(fitted, fit.target.ravel()), [cp.SOC(np.ones(elements), phi)]))
+    return phi, _misfit(fitted, fit.target.ravel())
+
+
+def _surfaces(fit: SurfaceFit) -> ComplexArray:
+    phi, misfit = surface_misfit(fit)
+    solve(cp.Problem(cp.Minimize(misfit), [cp.SOC(np.ones(phi.shape[1]), phi)]))
     parts = np.asarray(phi.value)
     return parts[0] + 1j * parts[1]
 
 
 def minimise(fit: Fit, start: ComplexArray) -> ComplexArray:
     """The optimum of `fit`. An interior-point method has no use for a start."""
-    return into_balls(fit, _stations(fit) if isinstance(fit, StationFit) else _surfaces(fit))
+    return into_balls(fit, stations(fit) if isinstance(fit, StationFit) else _surfaces(fit))

@@ -5,13 +5,28 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.precoding.kernels.solve import solve
 from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 from emulator.precoding.problem import Precoding, Problem, check_precision
+from emulator.surface.phases import Phases
 
 # In bit/s/Hz for each stream: where steps become too stiff, and where they are still free.
 STIFF_RATE, SUPPLE_RATE = 5.0, 4.0
+FEW_STREAMS, DIRECT_SHARE = 0.75, 0.1
+
+
+def levels_of(phases: Phases) -> int:
+    return phases if isinstance(phases, int) else IDEAL if phases == "ideal" else CONTINUOUS
+
+
+def links_of(
+    problem: Problem,
+) -> tuple[ComplexArray, ComplexArray, ComplexArray, BoolArray, FloatArray, FloatArray]:
+    """The first arguments of a compiled entry."""
+    known, gain = problem.channels, np.sqrt(problem.max_power_w) / math.sqrt(problem.noise_w)
+    pairs = np.ascontiguousarray(problem.pairs)
+    return known.direct, known.incident, known.reflected, pairs, gain, problem.weights
 
 
 def improve(
@@ -30,22 +45,16 @@ def improve(
     `fresh_share` of the starting precoder is replaced by regularised zero forcing, with stream
     amplitudes in the ratios `fresh_gains` [p, k].
     """
-    channels, phases = problem.channels, problem.phases
     amplitude = np.sqrt(problem.max_power_w)
     w = np.ascontiguousarray(w / amplitude[:, None, None, None])
     reflection, history = reflection.copy(), np.empty(max_iterations + 1)
     iterations, converged, gain = solve(
-        channels.direct,
-        channels.incident,
-        channels.reflected,
-        np.ascontiguousarray(problem.pairs),
-        amplitude / math.sqrt(problem.noise_w),
-        problem.weights,
+        *links_of(problem),
         w,
         reflection,
         np.ones(w.shape[1:3]) if fresh_gains is None else fresh_gains,
         float(fresh_share),
-        phases if isinstance(phases, int) else IDEAL if phases == "ideal" else CONTINUOUS,
+        levels_of(problem.phases),
         bool(accelerate),
         float(tolerance),
         history,
@@ -54,6 +63,16 @@ def improve(
     check_precision(gain if math.isfinite(history[-1]) else math.inf)
     w *= amplitude[:, None, None, None]
     return Precoding(w, reflection, float(history[-1]), history, iterations, converged)
+
+
+def has_rivals(problem: Problem, found: Precoding) -> bool:
+    """Whether other starts are likely to do better: the surfaces carry nearly all the signal, and
+    can serve only a few streams, so each choice of those is a local optimum."""
+    direct, (_, P, K, _) = problem.channels.direct, found.w.shape
+    snr = np.vdot(direct, direct).real * problem.max_power_w.max() / (problem.noise_w * P * K)
+    if math.log2(1 + snr) * problem.weights.max() >= DIRECT_SHARE * found.sum_rate:
+        return False
+    return bool(found.w.any(axis=(0, 3)).sum() <= FEW_STREAMS * P * K)
 
 
 def past_stiffness(problem: Problem, found: Precoding, tolerance: float, limit: int) -> Precoding:

@@ -6,10 +6,17 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, checked, whole_number
+from emulator.base.arrays import (
+    BoolArray,
+    ComplexArray,
+    FloatArray,
+    checked,
+    is_finite,
+    whole_number,
+)
 from emulator.base.errors import InputError
 from emulator.channel.snapshot import Channels, end_to_end, without_surfaces
-from emulator.surface.models import PASSIVE, Surface
+from emulator.surface.models import PASSIVE, ActiveSurface, Surface
 from emulator.surface.phases import Phases, checked_phases
 
 
@@ -68,6 +75,22 @@ class Precoder(Protocol):
     def __call__(self, problem: Problem, /) -> Precoding | tuple[ArrayLike, ArrayLike]: ...
 
 
+def refusal_of(surface: Surface, phases: Phases, solver: str) -> tuple[str, str] | None:
+    """The argument that cannot work with this surface, and why."""
+    if isinstance(surface, ActiveSurface) and isinstance(phases, int):
+        return "phases", f"is {phases}, but an active surface sets any phase; leave phases out"
+    if isinstance(surface, ActiveSurface) and solver == "pds":
+        return "solver", "is pds, which cannot keep an active surface's budget; use fast or cvxpy"
+    return None
+
+
+def subset_notice(users: int, antennas: int) -> str:
+    return (
+        f"zero forcing cannot separate {users} users with {antennas} antennas, so it serves at "
+        f"most {antennas} on each subcarrier"
+    )
+
+
 def check_precision(power_over_noise: float) -> None:
     """Beyond this ratio the noise is lost in rounding, and a rate would be wrong but plausible."""
     if not power_over_noise < 1e14:
@@ -85,7 +108,7 @@ def checked_channels(channels: object) -> Channels:
 
 
 def checked_noise(noise_w: float) -> float:
-    noise = float(checked("noise_w", noise_w, float, ()))
+    noise = noise_w if is_finite(noise_w) else float(checked("noise_w", noise_w, float, ()))
     if noise <= 0:
         raise InputError(f"noise_w is {noise}, but must be above 0")
     return noise
@@ -110,7 +133,14 @@ def snapshot_problem(
 ) -> Problem:
     """A user's arguments, checked, as a problem."""
     stations, _, users, _ = checked_channels(channels).w_shape
-    power = checked("max_power_w", max_power_w, float)
+    power = (
+        np.asarray(max_power_w)
+        if is_finite(max_power_w)
+        else checked("max_power_w", max_power_w, float)
+    )
+    acquired = channels.reflected[:, :, :1, :1, :1].any(axis=(2, 3, 4))
+    if not acquired.all():
+        acquired = channels.reflected.any(axis=(2, 3, 4))
     if power.shape not in ((), (stations,)):
         raise InputError(
             f"max_power_w has shape {power.shape}: give one value, or one for each of the "
@@ -120,7 +150,7 @@ def snapshot_problem(
         raise InputError(f"max_power_w holds {power.min()}, but must be above 0")
     return Problem(
         channels=channels,
-        pairs=(channels.reflected.view(float) != 0).any(axis=(2, 3, 4)).T,
+        pairs=np.transpose(acquired),
         max_power_w=np.full(stations, power),
         noise_w=checked_noise(noise_w),
         weights=checked_weights(weights, users),

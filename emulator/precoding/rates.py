@@ -4,14 +4,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from emulator.base.arrays import ComplexArray, FloatArray, checked
-from emulator.channel.snapshot import Channels, end_to_end
+from emulator.channel.snapshot import Channels, end_to_end, trusted
 from emulator.precoding.problem import (
+    Problem,
     check_precision,
     checked_channels,
     checked_noise,
     checked_weights,
 )
-from emulator.surface.models import PASSIVE, ActiveSurface, Surface
+from emulator.surface.models import (
+    PASSIVE,
+    ActiveSurface,
+    PracticalSurface,
+    Surface,
+    checked_surface,
+)
 
 
 def receive(
@@ -73,19 +80,38 @@ def user_rates(
     return rates_on(end_to_end(channels, reflection), w, noise_w, added)
 
 
+def rate_of(problem: Problem, w: ComplexArray, reflection: ComplexArray) -> float:
+    """The weighted sum-rate on the problem's channels, through its pairs alone."""
+    known = problem.channels
+    if not problem.pairs.all():
+        reflected = known.reflected * problem.pairs.T[..., None, None, None]
+        known = trusted(known.direct, known.incident, reflected)
+    return float(
+        problem.weights @ user_rates(known, w, reflection, problem.noise_w, problem.surface)
+    )
+
+
 def sum_rate(
     channels: Channels,
     w: ArrayLike,
     reflection: ArrayLike,
     noise_w: float,
     weights: ArrayLike | None = None,
+    *,
+    surface: Surface | None = None,
 ) -> float:
-    """Weighted sum-rate in bit/s/Hz of `w` [b, p, k, m], in √W, and `reflection` [r, n]."""
+    """Weighted sum-rate in bit/s/Hz of `w` [b, p, k, m], in √W, and `reflection` [r, n].
+
+    An active `surface` adds its noise. A practical one takes only the phases of `reflection`.
+    """
     shape = checked_channels(channels).w_shape
-    rates = user_rates(
-        channels,
-        checked("w", w, complex, shape),
+    setting, model = (
         checked("reflection", reflection, complex, channels.reflection_shape),
-        checked_noise(noise_w),
+        checked_surface(surface),
+    )
+    if isinstance(model, PracticalSurface):
+        setting = model.project(setting, "continuous")
+    rates = user_rates(
+        channels, checked("w", w, complex, shape), setting, checked_noise(noise_w), model
     )
     return float(checked_weights(weights, shape[2]) @ rates)

@@ -9,8 +9,16 @@ from emulator.base.arrays import ComplexArray, checked, whole_number
 from emulator.base.errors import InputError
 from emulator.base.threads import one_blas_thread
 from emulator.channel.snapshot import Channels, without_surfaces
-from emulator.precoding import fast, plain
-from emulator.precoding.problem import Precoding, Problem, snapshot_problem, surfaces_in_use
+from emulator.precoding import fast, hardware, plain
+from emulator.precoding.baselines import BASELINES, Baseline
+from emulator.precoding.problem import (
+    Precoding,
+    Problem,
+    refusal_of,
+    snapshot_problem,
+    surfaces_in_use,
+)
+from emulator.surface.models import PASSIVE, ActiveSurface, Surface, checked_surface
 from emulator.surface.phases import Phases, project, random_phases, relaxed
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
@@ -18,6 +26,7 @@ LIMITS = {"fast": (3e-3, 1000), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
 
 # w = 0 is a fixed point, so a stream that the last slot switched off needs a fresh share.
 FRESH_SHARE = 0.5
+RIVALS = 3
 
 
 @dataclass(frozen=True)
@@ -31,17 +40,70 @@ class JointPrecoder:
     accelerate: bool = True
 
     def __call__(self, problem: Problem) -> Precoding:
+        on_hardware = problem.surface != PASSIVE and problem.reflection.size
+        found = self._on_hardware(problem) if on_hardware else self._lossless(problem)
+        if len(found) == 1:
+            return found[0]
+        best = max(found, key=lambda each: each.sum_rate)
+        return replace(best, iterations=sum(each.iterations for each in found))
+
+    def _lossless(self, problem: Problem) -> list[Precoding]:
+        """A local optimum for each start."""
         discrete = isinstance(problem.phases, int)
         smooth = replace(problem, phases=relaxed(problem.phases)) if discrete else problem
         tolerance, limit = self._limits(self.solver)
         limit -= discrete * (limit // 3)  # the rest is kept for after the projection
         found = [self._from_start(smooth, start, tolerance, limit) for start in range(self.starts)]
-        if discrete:
-            found = [self._quantised(problem, each) for each in found]
-        if len(found) == 1:
-            return found[0]
-        best = max(found, key=lambda each: each.sum_rate)
-        return replace(best, iterations=sum(each.iterations for each in found))
+        alone = self.starts == 1 and self.solver == "fast" and self.accelerate
+        if alone and problem.previous_w is None and fast.has_rivals(smooth, found[0]):
+            found = [self._among_rivals(smooth, found[0], tolerance, limit)]
+        return [self._quantised(problem, each) for each in found] if discrete else found
+
+    def _among_rivals(
+        self, problem: Problem, best: Precoding, tolerance: float, limit: int
+    ) -> Precoding:
+        """A few more cold starts within the same iteration limit, and the best of them finished."""
+        used = best.iterations
+        for _ in range(RIVALS):
+            if used < limit:
+                rival = self._from_start(problem, 0, tolerance, limit - used)
+                best, used = max(best, rival, key=lambda f: f.sum_rate), used + rival.iterations
+        if used < limit:
+            end = fast.improve(
+                problem,
+                best.w,
+                best.reflection,
+                tolerance=tolerance / 10,
+                max_iterations=limit - used,
+                accelerate=True,
+            )
+            history = np.concatenate([best.history[best.history < end.history[0]], end.history])
+            best, used = replace(end, history=history), used + end.iterations
+        return replace(best, iterations=used)
+
+    def _on_hardware(self, problem: Problem) -> list[Precoding]:
+        """A lossless design is the start for a practical or an active surface."""
+        surface, shape = problem.surface, problem.reflection.shape
+        if isinstance(surface, ActiveSurface) and self.solver == "cvxpy" and problem.pairs.any():
+            from emulator.precoding import active_conic  # CVXPY takes a second to import
+
+            starts = (
+                (_papers_start(problem, None), random_phases(problem.rng, shape))
+                for _ in range(self.starts)
+            )
+            return [
+                active_conic.improve(problem, surface, *s, *self._limits("cvxpy")) for s in starts
+            ]
+        passive, (tolerance, limit) = hardware.as_passive(problem), self._limits("fast")
+        designs = self._lossless(passive)
+        if isinstance(surface, ActiveSurface) and self.starts == 1 and problem.previous_w is None:
+            # Amplified noise changes which streams are worth serving, so a cold solve has rivals.
+            rough = replace(self, solver="fast")
+            designs += [rough._from_start(passive, start, tolerance, 2) for start in range(RIVALS)]
+            found = [hardware.improve(problem, each, 10 * tolerance, limit) for each in designs]
+            best = max(found, key=lambda each: each.sum_rate)
+            return [*found, hardware.finish(problem, best, tolerance, limit)]
+        return [hardware.improve(problem, each, tolerance, limit) for each in designs]
 
     def _limits(self, solver: str) -> tuple[float, int]:
         tolerance, iterations = LIMITS[solver]
@@ -117,25 +179,36 @@ def precode(
     *,
     tolerance: float | None = None,
     max_iterations: int | None = None,
+    surface: Surface | None = None,
 ) -> Precoding:
     """Maximise the weighted sum-rate of one snapshot over the precoder and the surfaces.
 
     `max_power_w` is one limit, or one for each station. `phases` is "ideal", "continuous" or a
-    number of levels; `solver` is "fast", "cvxpy" or "pds". The best of `starts` local optima is
-    returned. A solve ends when an iteration gains less than `tolerance` times the rate.
+    number of levels; `solver` is "fast", "cvxpy" or "pds", or a baseline: "mrt", "zf", "rzf" or
+    "local_rzf". The best of `starts` local optima is returned. A solve ends when an iteration gains
+    less than `tolerance` times the rate. `surface` is a `PracticalSurface` or an `ActiveSurface`;
+    by default surfaces are lossless.
     """
-    if not isinstance(solver, str) or solver not in LIMITS:
-        raise InputError(f"solver is {solver!r}, but must be one of {', '.join(LIMITS)}")
+    if not isinstance(solver, str) or solver not in (*LIMITS, *BASELINES):
+        raise InputError(
+            f"solver is {solver!r}, but must be one of {', '.join([*LIMITS, *BASELINES])}"
+        )
     if tolerance is not None and checked("tolerance", tolerance, float, ()) < 0:
         raise InputError(f"tolerance is {tolerance}, but cannot be negative")
     if max_iterations is not None:
         whole_number("max_iterations", max_iterations, 1)
     precoder = JointPrecoder(solver, whole_number("starts", starts, 1), tolerance, max_iterations)
     problem = snapshot_problem(channels, max_power_w, noise_w, weights, phases, seed)
-    if solver == "fast":  # the kernels call no BLAS
+    if solver == "fast" and surface is None:  # the kernels call no BLAS
         return precoder(problem)
+    model = checked_surface(surface)
+    if refusal := refusal_of(model, problem.phases, solver):
+        raise InputError(" ".join(refusal))
+    problem = replace(
+        problem, surface=model, reflection=model.project(problem.reflection, problem.phases)
+    )
     with one_blas_thread():
-        return precoder(problem)
+        return (Baseline(solver, warns=True) if solver in BASELINES else precoder)(problem)
 
 
 def compile_kernels() -> None:

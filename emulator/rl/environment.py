@@ -8,17 +8,18 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.assembly import physics
+from emulator.assembly import physics, surfaces
 from emulator.assembly.checks import check
 from emulator.assembly.emulation import Emulation, stepped_scheme
 from emulator.assembly.loading import load_scenario
 from emulator.base.arrays import checked
 from emulator.base.errors import InputError
+from emulator.precoding.hardware import even_amplitudes
 from emulator.precoding.problem import Problem
 from emulator.results.results import Results
 from emulator.rl.observation import BOUND, Observer
 from emulator.scenario.schema import Scenario, origin_of
-from emulator.surface.phases import project
+from emulator.surface.models import ActiveSurface
 
 Vector = NDArray[np.float32]
 
@@ -42,6 +43,7 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
             cause = "sets no surface, so an agent would have nothing to choose"
             raise origin_of(scenario).error(["schemes", self._scheme], cause)
         self._sizes = physics.sizes(scenario, check(scenario).most_at_once)
+        self._sizes["N"] = surfaces.hardware(scenario, self._scheme).groups.count
         self._observer = Observer(self._sizes)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._sizes["R"] * self._sizes["N"],))
         self.observation_space = gymnasium.spaces.Box(-BOUND, BOUND, (self._observer.size,))
@@ -70,9 +72,10 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
         turns = checked("the action", np.ravel(action), float, self.action_space.shape).clip(-1, 1)
         reflection, users = problem.reflection, emulation.users
         if reflection.size:  # else the surfaces are held in this slot
-            reflection = project(
-                np.exp(1j * np.pi * turns.reshape(reflection.shape)), problem.phases
-            )
+            reflection = np.exp(1j * np.pi * turns.reshape(reflection.shape))
+            if isinstance(problem.surface, ActiveSurface):
+                reflection = reflection * even_amplitudes(problem, problem.surface)
+            reflection = problem.surface.project(reflection, problem.phases)
         info: dict[str, Any] = {"slot": emulation.slot, "surfaces_set": bool(problem.pairs.any())}
         outcome = emulation.apply(None, reflection)
         self._problem = next(emulation, None)

@@ -20,10 +20,12 @@ from emulator.scenario.fields import (
     Section,
     one_of,
 )
+from emulator.scenario.surfaces import SurfaceModel
 from emulator.surface.phases import Phases, checked_phases
 
 MATCHINGS = ("all", "lcr", "exhaustive", "strongest", "random", "adaptive")
-SOLVERS = ("fast", "cvxpy", "pds")
+JOINT_SOLVERS = ("fast", "cvxpy", "pds")
+SOLVERS = (*JOINT_SOLVERS, "mrt", "zf", "rzf", "local_rzf")
 
 
 def _phases(value: object) -> Phases:
@@ -44,6 +46,8 @@ class Scheme(Section):
     surfaces."""
     phases: Annotated[Phases, BeforeValidator(_phases)] = "ideal"
     """`ideal` (F1), `continuous` (F2), or a number of levels (F3; 2 is one bit)."""
+    surface: SurfaceModel = Field(default_factory=SurfaceModel)
+    """The surfaces' hardware."""
     surface_every: CountOrAuto = 1
     """Train and set the surfaces every so many slots, or `auto`. In between, the combined channel
     is sounded."""
@@ -52,7 +56,7 @@ class Scheme(Section):
     direct_link: bool = True
     """`false` blocks every station-to-user path."""
     solver: Annotated[Name, one_of(SOLVERS), Field(examples=[*SOLVERS])] = "fast"
-    """`fast`, `cvxpy`, `pds`, or a plugin's name."""
+    """`fast`, `cvxpy` or `pds`; a baseline `mrt`, `zf`, `rzf` or `local_rzf`; or a plugin."""
     warm_start: bool = True
     """Start from the last slot's solution."""
     starts: Annotated[int, Field(ge=1, le=10_000), WHOLE] = 1

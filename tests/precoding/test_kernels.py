@@ -3,6 +3,7 @@
 from dataclasses import replace
 from types import SimpleNamespace
 
+import numba
 import numpy as np
 import pytest
 
@@ -14,6 +15,24 @@ from emulator.precoding.subproblems import Scaled, misfit
 from emulator.surface.phases import random_phases
 from tests.support import SHARED, random_channels
 
+
+def callable_from_python(module, *names):
+    """Kernels are compiled only as parts of an entry."""
+
+    def wrapped(kernel):
+        return numba.njit(lambda *arguments: kernel(*arguments))
+
+    return SimpleNamespace(
+        **vars(module) | {name: wrapped(getattr(module, name)) for name in names}
+    )
+
+
+memory = callable_from_python(memory, "pack", "new_point", "new_state", "read_point", "write_point")
+evaluate = callable_from_python(
+    evaluate, "combine", "receive", "station_gradient", "surface_gradient"
+)
+stations = callable_from_python(stations, "station_step", "new_dual")
+surfaces = callable_from_python(surfaces, "surface_sweep")
 CASES = sorted((SHARED / "cases").glob("*.npz"))
 
 
@@ -94,7 +113,7 @@ def test_station_step_agrees_with_cvxpy(at):
 
 def test_surface_sweeps_agree_with_cvxpy(at):
     for _ in range(3000):
-        surfaces.surface_sweep(at.links, at.point, at.state, surfaces.IDEAL)
+        surfaces.surface_sweep(at.links, at.point, at.state, surfaces.IDEAL, None)
     assert_same_gain(at.scaled.surface_fit(at.W, at.phi), at.phi, at.unpack(at.point)[1], 1e-4)
 
 

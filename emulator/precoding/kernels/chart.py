@@ -1,14 +1,15 @@
 """Free coordinates for the feasible set, so that an unconstrained method can search it.
 
-z ↦ 2z / (1 + |z|²) maps all of space smoothly onto the unit ball, and serves each station's
-precoder and each ideal element. Continuous phases use z / |z|. Discrete phases do not move.
+z ↦ 2z / (1 + |z|²) inside the unit ball and z / |z| outside maps all of space smoothly onto the
+ball, so a step along the rim stays on it. That serves each station's precoder and each ideal
+element. Continuous phases use z / |z|. Discrete phases do not move.
 """
 
 import math
 
 from emulator.base.arrays import FloatArray
 from emulator.precoding.kernels.dense import abs2, copy, scaled
-from emulator.precoding.kernels.evaluate import mean_multiplier, station_gradient, surface_gradient
+from emulator.precoding.kernels.evaluate import mean_multiplier
 from emulator.precoding.kernels.jit import kernel
 from emulator.precoding.kernels.lanes import WIDTH
 from emulator.precoding.kernels.memory import Links, Point, State
@@ -19,7 +20,7 @@ from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 @kernel
 def shrink(size2: float, levels: int) -> float:
     """The factor that takes a free coordinate of squared length `size2` to the feasible set."""
-    return 2 / (1 + size2) if levels == IDEAL else 1 / math.sqrt(max(size2, 1e-290))
+    return 2 / (1 + size2) if levels == IDEAL and size2 < 1 else 1 / math.sqrt(max(size2, 1e-290))
 
 
 @kernel
@@ -55,7 +56,7 @@ def to_feasible(free: Point, point: Point, factors: FloatArray, levels: int) -> 
     """Leaves each station's `shrink` factor in `factors`."""
     station_products(free.W, free.W, factors)
     for b in range(factors.size):
-        factors[b] = 2 / (1 + factors[b])
+        factors[b] = shrink(factors[b], IDEAL)
     scale_stations(point.W, free.W, factors)
     if levels <= CONTINUOUS:
         scale_elements(point.phi, free.phi, levels, False)
@@ -71,14 +72,15 @@ def pull_back_stations(
     gradient: Point,
     metric: Point,
 ) -> None:
-    """The gradient in free coordinates, and in `metric` the inverse of its diagonal curvature."""
+    """Turn `gradient` to free coordinates, and set `metric` to its inverse diagonal curvature."""
     P, K, T = free.W.shape
-    station_gradient(state, gradient)
     station_products(gradient.W, free.W, outward)
     least = max(0.1 * mean_multiplier(links, state), 1e-290)
     for t in range(T):
         b = t // (T // links.stations)
-        multiplier = state.multipliers[b] = outward[b] * factors[b]  # the next W step starts here
+        multiplier = state.multipliers[b] = (
+            outward[b] * factors[b] * min(factors[b], 1.0)
+        )  # the next W step starts here
         for p in range(P):
             curvature = max(multiplier, least)
             for k in range(K):
@@ -91,9 +93,7 @@ def pull_back_stations(
 
 @kernel
 def pull_back_surfaces(
-    links: Links,
     state: State,
-    point: Point,
     free: Point,
     gradient: Point,
     metric: Point,
@@ -101,7 +101,6 @@ def pull_back_surfaces(
 ) -> None:
     """As for the stations. On the circle an element's curvature is the size of its gradient; some
     of the surface's mean keeps the step of an element with no gradient bounded."""
-    surface_gradient(links, point, state, gradient)
     g, z, inverse = gradient.phi, free.phi, metric.phi
     for r in range(z.shape[0]):
         mean = 0.0
@@ -118,6 +117,6 @@ def pull_back_surfaces(
                 inverse[r, c, re] = inverse[r, c, im] = 1 / max(curvature, 1e-140)
                 factor = shrink(z[r, c, re] ** 2 + z[r, c, im] ** 2, levels)
                 outward = factor * (g[r, c, re] * z[r, c, re] + g[r, c, im] * z[r, c, im])
-                outward *= 1.0 if levels == IDEAL else factor
+                outward *= min(factor, 1.0) if levels == IDEAL else factor
                 g[r, c, re] = factor * (g[r, c, re] - outward * z[r, c, re])
                 g[r, c, im] = factor * (g[r, c, im] - outward * z[r, c, im])

@@ -14,22 +14,24 @@ from emulator.precoding.kernels.memory import Links, Point, State
 def combine(links: Links, phi: FloatArray, state: State) -> None:
     """h = D + F diag(φ) G (equation 2), in tiles of two rows by two columns held in registers."""
     P, K, U, T = links.D.shape
-    G, rows, h, zero = links.G, state.rows, state.h, spread(0j)
+    G, rows, flat, zero = links.G, state.rows, state.h_rows, spread(0j)
     for p in range(P):
         for k in range(K):
-            for u in range(U):
+            for u in range(U if state.live[p, k] else 0):
                 for t in range(T):
-                    h[p, k, u, t] = links.D[p, k, u, t]
+                    state.h[p, k, u, t] = links.D[p, k, u, t]
         for r in range(phi.shape[0]):
-            start, count = links.first[r] * U, (links.first[r + 1] - links.first[r]) * U
-            for i in range(count):
-                for c in range(phi.shape[1]):
-                    turned = fma(zero, load(links.F, (p, start + i, c)), load(phi, (r, c)))
-                    store(rows, (i, c), turned)
+            count, places = 0, state.listening[p]
+            for pair in range(links.first[r], links.first[r + 1]):
+                for u in range(U if state.live[p, links.user[pair]] else 0):
+                    for c in range(phi.shape[1]):
+                        turned = fma(zero, load(links.F, (p, pair * U + u, c)), load(phi, (r, c)))
+                        store(rows, (count, c), turned)
+                    places[count] = links.user[pair] * U + u
+                    count += 1
             for i in range(0, count, 2):
                 below = min(i + 1, count - 1)
-                upper = h[p, links.user[(start + i) // U], i % U]
-                lower = h[p, links.user[(start + below) // U], below % U]
+                upper, lower = flat[p, places[i]], flat[p, places[below]]
                 for t in range(0, T, 2):
                     right = min(t + 1, T - 1)
                     h00 = h01 = h10 = h11 = zero
@@ -65,15 +67,17 @@ def receive(links: Links, point: Point, state: State) -> float:
     rate = 0.0
     for p in range(P):
         for k in range(K):
+            if not state.live[p, k]:
+                continue
             for u in range(U):
                 for j in range(K):
                     entry = 0j
-                    for t in range(T):
+                    for t in range(T if state.live[p, j] else 0):
                         entry += state.h[p, k, u, t] * point.W[p, j, t]
                     Q[u, j] = entry
                 z[u] = Q[u, k]
                 for v in range(u + 1):
-                    entry = 1 + 0j if u == v else 0j
+                    entry = state.floor[p, k, u, v]
                     for j in range(K):
                         if j != k:
                             entry += Q[u, j] * Q[v, j].conjugate()
@@ -109,6 +113,30 @@ def mean_multiplier(links: Links, state: State) -> float:
     return result / links.stations
 
 
+@kernel
+def switch_off(links: Links, state: State, p: int, k: int) -> None:
+    """Leave the state as `receive` would for a stream with W = 0."""
+    state.live[p, k] = False
+    state.S[p, k] = math.sqrt(links.weights[k])
+    for u in range(state.x.shape[2]):
+        state.x[p, k, u] = 0
+    for t in range(state.H.shape[2]):
+        state.H[p, k, t] = 0
+    for j in range(state.S.shape[1]):
+        state.residual[p, k, j] = state.S[p, k] if j == k else 0.0
+
+
+@inline
+def list_live_pairs(links: Links, state: State, p: int, r: int) -> int:
+    """Put the pairs of surface r whose user has a stream on p in `state.listening[p]`."""
+    found, count = state.listening[p], 0
+    for pair in range(links.first[r], links.first[r + 1]):
+        found[count + 1] = pair
+        count += state.live[p, links.user[pair]]
+    found[0] = count
+    return count
+
+
 @inline
 def heard_by(links: Links, state: State, p: int, pair: int, c: int) -> Any:
     """x F: the path from each element of a block to the output of one user's combiner."""
@@ -126,7 +154,7 @@ def station_gradient(state: State, gradient: Point) -> None:
         for j in range(K):
             for t in range(T):
                 entry = 0j
-                for k in range(K):
+                for k in range(K if state.live[p, j] else 0):
                     entry += state.H[p, k, t].conjugate() * state.residual[p, k, j]
                 gradient.W[p, j, t] = entry
 
@@ -139,15 +167,15 @@ def surface_gradient(links: Links, point: Point, state: State, gradient: Point) 
     gradient.phi[:] = 0
     for p in range(P):
         for k in range(K):
-            for t in range(T):
+            for t in range(T if state.live[p, k] else 0):
                 entry = 0j
                 for j in range(K):
                     entry += point.W[p, j, t] * state.residual[p, k, j].conjugate()
                 y[k * T + t] = entry
         for r in range(point.phi.shape[0]):
-            last = links.first[r + 1] - 1
-            for pair in range(links.first[r], last + 1, 2):  # two pairs share each load of G
-                other = min(pair + 1, last)
+            count, pairs = list_live_pairs(links, state, p, r), state.listening[p]
+            for i in range(0, count, 2):  # two pairs share each load of G
+                pair, other = pairs[i + 1], pairs[min(i + 2, count)]
                 y0, y1 = y[links.user[pair] * T :], y[links.user[other] * T :]
                 for c in range(point.phi.shape[1]):
                     beam0 = beam1 = zero

@@ -15,6 +15,8 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from emulator.precoding.kernels.linking import inner_options
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -49,13 +51,14 @@ def _cache_folder() -> str | None:
 CACHE_FOLDER = _cache_folder()
 
 
-def _compile(function: Function, **options: bool) -> Function:
+def _compile(function: Function, entry: bool = False, **options: bool) -> Function:
     settings: Any = numba.config
     theirs, settings.CACHE_DIR = settings.CACHE_DIR, CACHE_FOLDER or ""
     try:
         return numba.njit(  # type: ignore[call-overload]
             function,
-            cache=CACHE_FOLDER is not None,
+            cache=entry and CACHE_FOLDER is not None,
+            **({} if entry else inner_options()),
             error_model="numpy",
             no_cfunc_wrapper=True,
             **options,
@@ -77,6 +80,12 @@ def inline(function: Function) -> Function:
 def allocating(function: Function) -> Function:
     """Compile a function that runs once for each solve and may make arrays."""
     return _compile(function, _nrt=True)
+
+
+def entry(function: Function) -> Function:
+    """The only kind that Python may call, and that is cached. A wrapper that unpacks every array
+    of a kernel's arguments takes longer to compile than most kernels do."""
+    return _compile(function, entry=True, _nrt=True, nogil=True)
 
 
 class _CompileNotice(event.Listener):

@@ -35,10 +35,15 @@ class State(NamedTuple):
     """The paper's quadratic transform at a point: the rate is at least a constant − ‖S − HW‖²."""
 
     h: ComplexArray  # [p, k, u, t], the end-to-end channel
+    h_rows: ComplexArray  # [p, (k, u), t], a view of it
     x: ComplexArray  # [p, k, u], the conjugate of the paper's ξ and ϖ
     H: ComplexArray  # [p, k, t] = x h
     S: FloatArray  # [p, k] = √μ, the diagonal of the target
+    floor: ComplexArray  # [p, k, u, u], the covariance of a user's noise, lower triangle
     residual: ComplexArray  # [p, k, j] = S − HW
+    live: BoolArray  # [p, k]; a stream that is off has W = 0, and costs no further work
+    streaming: IntArray  # [p, 1 + k], scratch: a count, and so many indices
+    listening: IntArray  # [p, 1 + (k, u)], likewise
     curvature: FloatArray  # [r, c, block], the diagonal of Λ at the last sweep
     multipliers: FloatArray  # [b], the latest estimate of λ
     rows: FloatArray  # [(k, u), c, block], scratch
@@ -66,11 +71,15 @@ def blocks(outer: int, inner: int, count: int) -> FloatArray:
 @inline
 def pack_row(target: FloatArray, source: ComplexArray, gain: float) -> None:
     """Lay elements out in blocks, padded with zeros."""
-    for c in range(target.shape[0]):
+    whole = source.size // WIDTH
+    for c in range(whole):
         for lane in range(WIDTH):
-            n = c * WIDTH + lane
-            value = scaled(source[n], gain) if n < source.size else 0j
-            target[c, lane], target[c, WIDTH + lane] = value.real, value.imag
+            value = source[np.uint64(c * WIDTH + lane)]
+            target[c, lane], target[c, WIDTH + lane] = gain * value.real, gain * value.imag
+    for lane in range(WIDTH if whole < len(target) else 0):
+        n = whole * WIDTH + lane
+        value = scaled(source[n], gain) if n < source.size else 0j
+        target[whole, lane], target[whole, WIDTH + lane] = value.real, value.imag
 
 
 @allocating
@@ -131,12 +140,22 @@ def new_point(links: Links) -> Point:
 def new_state(links: Links) -> State:
     P, K, U, T = links.D.shape
     R, count = links.G.shape[1], links.G.shape[3]
+    floor, live = np.empty((P, K, U, U), np.complex128), np.empty((P, K), np.bool_)
+    for i in range(P * K * U * U):
+        floor[i // (K * U * U), i // (U * U) % K, i // U % U, i % U] = i // U % U == i % U
+        live[i // (K * U * U), i // (U * U) % K] = True
+    h = np.empty((P, K, U, T), np.complex128)
     return State(
-        np.empty((P, K, U, T), np.complex128),
+        h,
+        h.reshape((P, K * U, T)),
         np.empty((P, K, U), np.complex128),
         np.empty((P, K, T), np.complex128),
         np.empty((P, K), np.float64),
+        floor,
         np.empty((P, K, K), np.complex128),
+        live,
+        np.empty((P, 1 + K), np.int64),
+        np.empty((P, 1 + K * U), np.int64),
         blocks(1, R, count)[0],
         np.zeros(links.stations),
         blocks(1, K * U, count)[0],

@@ -15,15 +15,24 @@ from emulator.precoding.kernels.chart import (
     to_feasible,
     to_free,
 )
-from emulator.precoding.kernels.dense import add_scaled, copy, dot
-from emulator.precoding.kernels.evaluate import combine, receive
-from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.coupling import Coupling, coupled_rate, through_coupling
+from emulator.precoding.kernels.dense import add_scaled, copy, dot, norm2
+from emulator.precoding.kernels.evaluate import (
+    combine,
+    receive,
+    station_gradient,
+    surface_gradient,
+    switch_off,
+)
+from emulator.precoding.kernels.jit import allocating, inline, kernel
 from emulator.precoding.kernels.memory import Links, Point, State, aligned, new_point
 from emulator.precoding.kernels.surfaces import CONTINUOUS
 
 MEMORY = 6  # curvature pairs kept
 WINDOW = 3  # the stop rule averages over this many iterations, since single gains are uneven
 MAX_BACKTRACKS = 12
+FADING = 0.3  # of a stream's even share of the rate
+FALLING = 0.2  # by this share, the power that a fading stream takes is worth more than its rate
 
 
 class Search(NamedTuple):
@@ -31,7 +40,7 @@ class Search(NamedTuple):
     gradient: Point
     metric: Point  # the inverse of the diagonal curvature
     saved: Point  # the last accepted feasible point
-    direction: FloatArray
+    step: Point  # the direction of the line search
     weighted: FloatArray  # scratch
     moves: FloatArray  # [MEMORY, :], a ring of steps
     changes: FloatArray  # [MEMORY, :], the gradient's fall over each step
@@ -50,7 +59,7 @@ def new_search(links: Links) -> Search:
         new_point(links),
         new_point(links),
         new_point(links),
-        aligned(size),
+        new_point(links),
         aligned(size),
         aligned(MEMORY * size).reshape((MEMORY, size)),
         aligned(MEMORY * size).reshape((MEMORY, size)),
@@ -64,7 +73,7 @@ def new_search(links: Links) -> Search:
 @kernel
 def fill_direction(search: Search, stored: int) -> None:
     """The two-loop recursion over the newest of the `stored` pairs."""
-    q, metric, count = search.direction, search.metric.flat, min(stored, MEMORY)
+    q, metric, count = search.step.flat, search.metric.flat, min(stored, MEMORY)
     copy(q, search.gradient.flat)
     for age in range(count):
         i = (stored - 1 - age) % MEMORY
@@ -85,33 +94,68 @@ def fill_direction(search: Search, stored: int) -> None:
 
 
 @kernel
-def rate_at_free(links: Links, point: Point, state: State, search: Search, levels: int) -> float:
-    to_feasible(search.free, point, search.factors, levels)
-    if levels <= CONTINUOUS:
+def cut_fading_streams(links: Links, state: State, search: Search, rate: float) -> None:
+    """Aim the step at W = 0 for a stream that carries next to nothing and is shrinking. On its own
+    it would take many iterations to get there, each of which would still pay for it."""
+    (P, K, T), W, step = search.free.W.shape, search.free.W, search.step.W
+    for p in range(P):
+        for k in range(K):
+            cut = not state.live[p, k]
+            if not cut and state.S[p, k] ** 2 - links.weights[k] < FADING * rate / (P * K):
+                rise = onward = 0.0
+                for t in range(T):
+                    rise += (search.gradient.W[p, k, t].conjugate() * W[p, k, t]).real
+                    onward += (step[p, k, t].conjugate() * W[p, k, t]).real
+                cut = rise < -FALLING * (state.S[p, k] ** 2 - links.weights[k]) and onward < 0
+            for t in range(T if cut else 0):
+                step[p, k, t] = -W[p, k, t]
+
+
+@inline
+def rate_at(
+    links: Links, point: Point, state: State, coupling: Coupling | None, moved: bool
+) -> float:
+    """Without a `coupling` the surfaces are passive, and its branches are not compiled."""
+    if coupling is not None:
+        return coupled_rate(links, point, state, coupling)
+    if moved:
         combine(links, point.phi, state)
     return receive(links, point, state)
 
 
 @kernel
-def fill_gradient(links: Links, point: Point, state: State, search: Search, levels: int) -> None:
+def fill_gradient(
+    links: Links, point: Point, state: State, search: Search, levels: int, coupling: Coupling | None
+) -> None:
     free, gradient, metric = search.free, search.gradient, search.metric
-    pull_back_stations(links, state, free, search.factors, search.outward, gradient, metric)
+    station_gradient(state, gradient)
     if levels <= CONTINUOUS:
-        pull_back_surfaces(links, state, point, free, gradient, metric, levels)
+        surface_gradient(links, point, state, gradient)
+        if coupling is not None:
+            through_coupling(links, point, state, coupling, gradient)
+        pull_back_surfaces(state, free, gradient, metric, levels)
+    pull_back_stations(links, state, free, search.factors, search.outward, gradient, metric)
 
 
 @kernel
 def line_search(
-    links: Links, point: Point, state: State, search: Search, levels: int, rate: float
+    links: Links,
+    point: Point,
+    state: State,
+    search: Search,
+    levels: int,
+    coupling: Coupling | None,
+    rate: float,
 ) -> tuple[float, float]:
     """Backtrack until the rate passes `rate`. Returns the step length, 0 on failure, and rate."""
-    slope = 2 * dot(search.gradient.flat, search.direction)
+    slope = 2 * dot(search.gradient.flat, search.step.flat)
     length, taken = 1.0, 0.0
     for _ in range(MAX_BACKTRACKS):
         if not length * slope > 1e-14 * rate:
             break
-        add_scaled(search.free.flat, length - taken, search.direction)
-        reached, taken = rate_at_free(links, point, state, search, levels), length
+        add_scaled(search.free.flat, length - taken, search.step.flat)
+        to_feasible(search.free, point, search.factors, levels)
+        reached, taken = rate_at(links, point, state, coupling, levels <= CONTINUOUS), length
         if reached > rate:
             return length, reached
         peak = 0.5 * slope * length / (slope * length + rate - reached)  # of the fitted parabola
@@ -140,37 +184,42 @@ def ascend(
     state: State,
     search: Search,
     levels: int,
+    coupling: Coupling | None,
     tolerance: float,
     history: FloatArray,
     done: int,
-) -> int:
-    """Extend `history` past entry `done` until the gains are small; return its last index."""
+) -> tuple[int, bool]:
+    """Extend `history` past entry `done`. Returns its last index, and whether the gains fell."""
     began, stored = done, 0
     copy(search.saved.flat, point.flat)
     to_free(point, search.free, search.factors, levels)
     to_feasible(search.free, point, search.factors, levels)
-    fill_gradient(links, point, state, search, levels)
+    fill_gradient(links, point, state, search, levels, coupling)
     while done + 1 < history.size:
         fill_direction(search, stored)
-        length, rate = line_search(links, point, state, search, levels, history[done])
+        cut_fading_streams(links, state, search, history[done])
+        length, rate = line_search(links, point, state, search, levels, coupling, history[done])
         if length == 0:
             copy(point.flat, search.saved.flat)
-            combine(links, point.phi, state)
-            receive(links, point, state)
+            rate_at(links, point, state, coupling, levels <= CONTINUOUS)
             break
         copy(search.saved.flat, point.flat)
         done += 1
         history[done] = rate
+        for p in range(point.W.shape[0]):
+            for k in range(point.W.shape[1]):
+                if state.live[p, k] and norm2(point.W[p, k]) == 0:
+                    switch_off(links, state, p, k)
         enough = WINDOW * tolerance * power_slope(links, state)
         if done - began >= WINDOW and rate - history[done - WINDOW] <= enough:
-            break
+            return done, True
 
         move, change = search.moves[stored % MEMORY], search.changes[stored % MEMORY]
         copy(change, search.gradient.flat)
-        fill_gradient(links, point, state, search, levels)
+        fill_gradient(links, point, state, search, levels, coupling)
         for n in range(move.size):
-            move[n] = length * search.direction[n]
+            move[n] = length * search.step.flat[n]
             change[n] -= search.gradient.flat[n]
         overlap = search.overlaps[stored % MEMORY] = dot(move, change)
         stored = stored + 1 if overlap > 0 else 0  # where the rate is convex, start afresh
-    return done
+    return done, False

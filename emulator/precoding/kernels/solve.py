@@ -1,9 +1,9 @@
-"""Algorithm 1 from one start: the only entry into the compiled code."""
+"""Algorithm 1 from one start: the entry into the compiled code for passive surfaces."""
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.precoding.kernels.dense import copy, norm2
 from emulator.precoding.kernels.evaluate import combine, receive
-from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.jit import entry, kernel
 from emulator.precoding.kernels.memory import (
     Links,
     Point,
@@ -17,7 +17,10 @@ from emulator.precoding.kernels.memory import (
 from emulator.precoding.kernels.quasi_newton import ascend, new_search
 from emulator.precoding.kernels.start import blend, zero_force
 from emulator.precoding.kernels.stations import Dual, new_dual, station_step, use_full_power
-from emulator.precoding.kernels.surfaces import surface_sweep
+from emulator.precoding.kernels.surfaces import CONTINUOUS, surface_sweep
+
+ROUGH = 0.05  # the accuracy of a first W step, which L-BFGS goes on from
+LOOSE = 1e-3  # at this tolerance, a confirming step gains less than it and costs a fifth of a solve
 
 
 @kernel
@@ -28,6 +31,7 @@ def alternate(
     dual: Dual,
     saved: Point,
     levels: int,
+    table: ComplexArray | None,
     accuracy: float,
     rate: float,
 ) -> float:
@@ -38,12 +42,21 @@ def alternate(
     if not receive(links, point, state) >= rate:  # the step is inexact, so it can lose a little
         copy(point.flat, saved.flat)
         receive(links, point, state)
-    surface_sweep(links, point, state, levels)
+    surface_sweep(links, point, state, levels, table)
     combine(links, point.phi, state)
     return receive(links, point, state)
 
 
-@allocating
+@kernel
+def is_sparse(state: State) -> bool:
+    """Whether so few streams are on that a step costs little."""
+    count = 0
+    for live in state.live.flat:
+        count += 1 if live else 0
+    return 3 * count <= state.live.size
+
+
+@entry
 def solve(
     direct: ComplexArray,
     incident: ComplexArray,
@@ -62,7 +75,8 @@ def solve(
 ) -> tuple[int, bool, float]:
     """Improve `w` and `reflection` in place, writing the rates to `history` until it is full.
 
-    Alternating steps make the large first move and confirm the end; L-BFGS runs between them.
+    An alternating step makes the large first move, and L-BFGS goes on. Unless the tolerance is
+    loose, they take turns until an alternating step gains nothing.
     Returns the number of iterations, whether the gains fell below `tolerance`, and the mean
     channel gain at a user antenna.
     """
@@ -80,12 +94,16 @@ def solve(
     accuracy = min(max(tolerance, 1e-10), 1e-3)
     while done + 1 < history.size and not converged:
         before = history[done]
-        rate = alternate(links, point, state, dual, search.saved, levels, accuracy, before)
+        rough = ROUGH if accelerate and done == 0 else accuracy
+        rate = alternate(links, point, state, dual, search.saved, levels, None, rough, before)
         done += 1
         history[done] = rate
         converged = may_stop and rate - before <= tolerance * rate
         if accelerate and not converged:
-            done = ascend(links, point, state, search, levels, tolerance, history, done)
-            may_stop = True
+            done, small = ascend(
+                links, point, state, search, levels, None, tolerance, history, done
+            )
+            loose = levels <= CONTINUOUS and tolerance >= LOOSE
+            may_stop, converged = True, small and loose and not is_sparse(state)
     write_point(links, point, w, reflection)
     return done, converged, norm2(state.h.ravel()) / state.x.size

@@ -100,6 +100,8 @@ def minimise(state: State, dual: Dual, W: ComplexArray) -> float:
                     factor[k, i] += scaled(dual.gram[p, b, k, i], inverse)
         cholesky(factor, 1.0)
         for j in range(K):
+            if not state.live[p, j]:
+                continue
             for k in range(K):
                 y[k] = state.S[p, j] if k == j else 0.0
             forward(factor, y)
@@ -128,7 +130,7 @@ def fill_hessian(state: State, dual: Dual, W: ComplexArray) -> None:
             dual.hessian[b, i] = 2 * dual.power[b] / state.multipliers[b] if i == b else 0.0
     for p in range(P):
         for j in range(K):
-            for b in range(B):
+            for b in range(B if state.live[p, j] else 0):
                 inverse = 1 / state.multipliers[b]
                 for k in range(K):
                     entry = 0j

@@ -1,0 +1,178 @@
+"""The linear precoders that papers compare against. Surfaces are set for channel gain alone."""
+
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.channel.snapshot import end_to_end
+from emulator.precoding.hardware import as_passive
+from emulator.precoding.problem import Precoding, Problem, subset_notice, surfaces_in_use
+from emulator.precoding.rates import rate_of
+from emulator.precoding.subproblems import Scaled
+from emulator.surface.models import ActiveSurface, PracticalSurface
+from emulator.surface.phases import project, random_phases
+
+GAIN_STEPS, GAIN_TOLERANCE = 100, 1e-4
+DEPENDENT = 1e-10  # a user with this share of its power left beside the others' cannot be nulled
+BACKOFF_ROUNDS = 40
+
+
+def _adjoint(matrix: ComplexArray) -> ComplexArray:
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def _unit(beams: ComplexArray) -> ComplexArray:
+    return beams / np.maximum(np.linalg.norm(beams, axis=-2, keepdims=True), 1e-300)
+
+
+def _strongest_rows(channel: ComplexArray) -> ComplexArray:
+    """Each user listens along its strongest mode: [p, k, t] from [p, k, u, t]."""
+    modes = np.linalg.eigh(channel @ _adjoint(channel))[1][..., -1:]
+    return (_adjoint(modes) @ channel)[:, :, 0]
+
+
+def _regularised(rows: ComplexArray, load: float) -> ComplexArray:
+    gram = rows @ _adjoint(rows) + load * np.eye(rows.shape[-2])
+    return _adjoint(np.asarray(np.linalg.solve(gram, rows), complex))
+
+
+def _separable(rows: ComplexArray, weights: FloatArray) -> list[int]:
+    """As many users as can be nulled: in turn, the one with most weighted power left."""
+    left, floor, taken = rows.copy(), DEPENDENT * np.sum(np.abs(rows) ** 2, axis=1), []
+    for _ in range(min(rows.shape)):
+        power = np.sum(np.abs(left) ** 2, axis=1)
+        score = weights * power * (power > floor)
+        if not score.any():
+            break
+        taken.append(k := int(score.argmax()))
+        left -= np.outer(left @ left[k].conj(), left[k]) / power[k]
+    return taken
+
+
+# Each gives W [p, t, k] from the channel [p, k, u, t], in units of each station's limit over noise.
+
+
+def _mrt(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
+    return _unit(_adjoint(_strongest_rows(channel)))
+
+
+def _zf(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
+    rows = _strongest_rows(channel)
+    beams = np.zeros_like(_adjoint(rows))
+    for p, own in enumerate(rows):
+        if taken := _separable(own, weights):
+            beams[p][:, taken] = np.linalg.pinv(_unit(own[taken].T).T)
+    return _unit(beams)
+
+
+def _rzf(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
+    P, K = channel.shape[:2]
+    return _unit(_regularised(_strongest_rows(channel), P * K / stations))
+
+
+def _local_rzf(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
+    """Stations cannot agree on a user's strongest mode, so all aim at its first antenna. Each gives
+    a user power in proportion to its own gain."""
+    P, K = channel.shape[:2]
+    rows = channel[:, :, 0].reshape(P, K, stations, -1).swapaxes(1, 2)
+    beams = _unit(_regularised(rows, P * K)) * np.linalg.norm(rows, axis=-1)[:, :, None]
+    return beams.reshape(P, -1, K)
+
+
+Beams = Callable[[ComplexArray, FloatArray, int], ComplexArray]
+# With the flag, each station scales to its own limit. Nulls across stations need one common scale.
+BASELINES: dict[str, tuple[Beams, bool]] = {
+    "mrt": (_mrt, True),
+    "zf": (_zf, False),
+    "rzf": (_rzf, False),
+    "local_rzf": (_local_rzf, True),
+}
+
+
+def strongest_setting(problem: Problem) -> ComplexArray:
+    """Coefficients that maximise the weighted channel gain; of unit modulus for active surfaces.
+    The gain is convex, so the farthest setting along its gradient never lowers it."""
+    passive, surface = as_passive(problem), problem.surface
+    scaled, phases = Scaled(passive), "continuous" if passive.phases == "ideal" else passive.phases
+    warm = problem.previous_w is not None
+    phi = project(
+        passive.reflection if warm else random_phases(problem.rng, passive.reflection.shape), phases
+    ).ravel()
+    steps = phases if isinstance(phases, int) else 256
+    turns = np.exp(2j * np.pi * np.arange(0, steps, -(-steps // 256)) / steps)
+    table = surface.project(turns, phases) if isinstance(surface, PracticalSurface) else None
+    phi, gain = phi if table is None else surface.project(phi, phases), 0.0
+    weights = problem.weights[:, None, None]
+    for _ in range(GAIN_STEPS):
+        channel = scaled.effective(phi)
+        weighted = channel * weights
+        before, gain = gain, float(np.vdot(weighted, channel).real)
+        if gain - before <= GAIN_TOLERANCE * gain and before:
+            break
+        if (
+            table is None and phases == "continuous"
+        ):  # the slowest mode: all against the direct path
+            turn = np.exp(1j * np.angle(np.vdot(channel - scaled.direct, scaled.direct * weights)))
+            weighted = (scaled.direct + turn * (channel - scaled.direct)) * weights
+        pull = (scaled.reflected.conj() * (weighted @ _adjoint(scaled.incident)[:, None])).sum(
+            (0, 1, 2)
+        )
+        phi = (
+            project(pull, phases)
+            if table is None
+            else table[(pull.conj()[:, None] * table).real.argmax(axis=1)]
+        )
+    return phi.reshape(problem.reflection.shape)
+
+
+@dataclass(frozen=True)
+class Baseline:
+    """One of `BASELINES`, as a `Precoder`. Users of weight 0 are not served."""
+
+    name: str
+    warns: bool = False
+
+    def _w(self, problem: Problem, reflection: ComplexArray) -> ComplexArray:
+        (B, P, K, M), (beams, each) = problem.channels.w_shape, BASELINES[self.name]
+        amplitude, served = np.sqrt(problem.max_power_w)[:, None, None, None], problem.weights > 0
+        channel = (
+            end_to_end(problem.channels, reflection)
+            * amplitude[..., None]
+            / np.sqrt(problem.noise_w)
+        )
+        stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, K, -1, B * M)
+        W = np.zeros((P, B * M, K), complex)
+        if served.any():
+            W[..., served] = beams(stacked[:, served], problem.weights[served], B)
+        w = W.reshape(P, B, M, K).transpose(1, 0, 3, 2)
+        load = np.sum(np.abs(w) ** 2, axis=(1, 2, 3), keepdims=True)
+        return np.ascontiguousarray(
+            amplitude * w / np.sqrt(np.maximum(load if each else load.max(), 1e-300))
+        )
+
+    def __call__(self, problem: Problem) -> Precoding:
+        (B, _, K, M), surface = problem.channels.w_shape, problem.surface
+        if self.warns and self.name == "zf" and K > B * M:
+            logging.getLogger("emulator").warning("Warning: %s", subset_notice(K, B * M))
+        reflection, used = problem.reflection, surfaces_in_use(problem.pairs)
+        if used.any():
+            reflection = np.where(used, strongest_setting(problem), reflection)
+        w = self._w(problem, reflection)
+        if isinstance(surface, ActiveSurface) and used.any():
+            incident = problem.channels.incident
+            reflection = np.where(
+                used, surface.evenly(reflection, surface.intake_w(incident, w)), reflection
+            )
+            for number in range(BACKOFF_ROUNDS):  # a new gain gives new beams, and those a new load
+                w = self._w(problem, reflection)
+                backoff = np.where(
+                    used, surface.backoff(reflection, surface.intake_w(incident, w)), 1
+                )
+                if backoff.min() == 1:
+                    break
+                reflection = reflection * np.where(backoff < 1, backoff * 0.99 ** (number + 1), 1)
+        rate = rate_of(problem, w, reflection)
+        return Precoding(w, reflection, rate, np.array([rate]), 0, True)

@@ -1,0 +1,47 @@
+"""The schema of a scheme's `surface`."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from emulator.scenario.fields import PowerDbm, Section
+
+_KEYS = {
+    "passive": (),
+    "practical": ("min_amplitude", "steepness", "offset_rad", "aware"),
+    "active": ("power_dbm", "noise_dbm", "max_gain_db", "shares_power"),
+}
+
+
+class SurfaceModel(Section):
+    model: Literal["passive", "practical", "active"] = "passive"
+    """`passive` is lossless, `practical` has an amplitude that depends on the phase, and `active`
+    amplifies."""
+    min_amplitude: float = Field(0.2, ge=0, le=1)
+    """For `practical`: β₀."""
+    steepness: float = Field(1.6, ge=0, le=100)
+    """For `practical`: α."""
+    offset_rad: float = Field(0.43 * math.pi, ge=-7, le=7)
+    """For `practical`: φ."""
+    aware: bool = True
+    """For `practical`: `false` designs for a lossless surface, and is scored on this one."""
+    power_dbm: PowerDbm | None = None
+    """For `active`, required: each surface's output, signal and noise, over all subcarriers."""
+    noise_dbm: Annotated[float, Field(ge=-200, le=50)] | None = None
+    """For `active`: an element's noise on one subcarrier, before its gain; by default
+    the radio's."""
+    max_gain_db: Annotated[float, Field(ge=0, le=120)] | None = None
+    """For `active`: an element's largest gain; by default only the power limits it."""
+    shares_power: bool = False
+    """For `active`: take the surfaces' power out of the stations', so that the total is a passive
+    scheme's."""
+
+    @model_validator(mode="after")
+    def _of_its_model(self) -> Self:
+        for key, field in type(self).model_fields.items():
+            if key not in ("model", *_KEYS[self.model]) and getattr(self, key) != field.default:
+                raise ValueError(f"has {key}, which does not apply to model {self.model}")
+        if self.model == "active" and self.power_dbm is None:
+            raise ValueError("is active, so it needs power_dbm")
+        return self

@@ -1,0 +1,30 @@
+# The joint precoder against MRT, zero forcing, and central and local regularised zero forcing.
+name: baselines
+seed: 1
+time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}
+radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
+base_stations:
+  antennas: 2
+  max_power_dbm: 0
+  positions_m: [[0, -50, 3], [40, -50, 3], [80, -50, 3], [120, -50, 3], [160, -50, 3]]
+ris:
+  elements: 50
+  positions_m: [[20, 10, 6], [40, 10, 6], [60, 10, 6], [80, 10, 6], [100, 10, 6], [120, 10, 6], [140, 10, 6]]
+users:
+  antennas: 2
+  groups:
+    - {mobility: linear, positions_m: [[22, 0, 1.5], [55, 0, 1.5]], velocity_mps: [1.4, 0, 0]}
+    - {mobility: random_waypoint, count: 2, area_m: [[80, -3], [150, 5]], speed_mps: [0.8, 1.4]}
+csi: {delta: 0, pilots: none}  # exact and free, to show the precoders alone
+schemes:  # the baselines set the surfaces for channel gain
+  joint: {solver: fast}
+  rzf: {solver: rzf}
+  zf: {solver: zf}
+  local_rzf: {solver: local_rzf}
+  mrt: {solver: mrt}
+sweep:
+  base_stations.max_power_dbm: [-5, 0, 5, 10, 15, 20, 25]
+replications: 5
+figure:
+  metrics: [sum_rate]
+  labels: {base_stations.max_power_dbm: Power of each station (dBm)}
