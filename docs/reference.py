@@ -25,6 +25,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "A group whose `mobility` names a plugin": groups.PluginGroup,
     "`channel`": schema.Channel,
     "`channel.direct`, `channel.incident` and `channel.reflected`": schema.Link,
+    "`channel.ray_tracing`": schema.RayTracing,
     "`csi`": csi.Csi,
     "`energy`": schema.Energy,
     "An entry of `events`": schema.Event,

@@ -17,6 +17,7 @@ from .precoding.solver import precode as precode
 from .results.results import Results as Results
 from .results.results import load_results as load_results
 from .scenario.schema import Scenario as Scenario
+from .study.coverage import coverage as coverage
 from .study.runner import run as run
 from .surface.models import ActiveSurface as ActiveSurface
 from .surface.models import PracticalSurface as PracticalSurface

@@ -10,7 +10,10 @@ import numpy as np
 import pandas as pd
 
 from emulator import Channels, load_scenario, run
-from emulator.base.randomness import complex_normal
+from emulator.assembly.channels import channel_source
+from emulator.assembly.population import populate
+from emulator.base.randomness import Streams, complex_normal
+from emulator.mobility.track import Positions
 from emulator.scenario.document import parse_value
 
 ROOT = Path(__file__).parents[1]
@@ -142,3 +145,21 @@ def visitors(folder):
     path = folder / "visitors.csv"
     path.write_text("id,t,x,y\na,0.01,9,0\na,0.07,9.1,0\nb,0.03,30,0\nb,0.1,30,0.1")
     return {"users.groups": [{"mobility": "trace", "path": path, "start_s": 0}]}
+
+
+def source_for(overrides):
+    """A function from a time to the true channels of the small scenario."""
+    scenario = small(overrides)
+    population = populate(scenario, Streams(0))
+    source = channel_source(scenario, population, Streams(0))
+    return lambda time_s=0.0: source.at(time_s, Positions.of(population.visits, time_s))
+
+
+def standing(*positions_m):
+    return {"users.groups": [{"mobility": "static", "positions_m": list(positions_m)}]}
+
+
+def free_space(carrier_hz=3.5e9):
+    link = {"reference_db": 20 * np.log10(299_792_458 / carrier_hz / (4 * np.pi)), "exponent": 2}
+    links = dict.fromkeys(["direct", "incident", "reflected"], link | {"rician_factor": np.inf})
+    return {"channel": links | {"line_of_sight": "spherical"}}

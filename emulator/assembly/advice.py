@@ -31,6 +31,8 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
         return [*found, "no user is present in any slot"]
     found += pilot_warnings(scenario, population)
     found += _speed(scenario, tracks)
+    if not (scenario.channel.replay or scenario.channel.source):
+        found += _behind(scenario, population, tracks)
     if not scenario.channel.replaced_by:
         found += [*_distances(scenario, tracks), *outside_models(scenario, tracks)]
     elif scenario.channel.replay:
@@ -67,6 +69,27 @@ def _speed(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
             f"({coherence_s * 1e3:.3g} ms) of the fastest user ({speed_mps:.3g} m/s); the channel "
             "is held for a slot, so the rates are optimistic"
         )
+
+
+def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> Iterator[str]:
+    surfaces, channel = physics.surface_sites(scenario), scenario.channel
+    scatters = channel.reflected.rician_factor < np.inf and not channel.ray_tracing
+    if scenario.ris.spacing < 0.5 and channel.fading != "spatial" and scatters:
+        yield "elements under half a wavelength apart fade alike; for that, set fading: spatial"
+    if surfaces.facing is None or not scenario.ris.used:
+        return
+    stations = [
+        (f"station {b}", at[None]) for b, at in enumerate(physics.station_positions(scenario))
+    ]
+    users = [(f"user {v.id}", t.position_m) for v, t in zip(population.visits, tracks, strict=True)]
+    behind = [
+        name
+        for name, places in stations + users
+        if not np.any(surfaces.pattern(places - surfaces.position_m[:, None]))
+    ]
+    if behind:
+        more = f" and {len(behind) - 5} more" * (len(behind) > 5)
+        yield f"behind every surface: {', '.join(behind[:5])}{more}; check ris.facing"
 
 
 def _distances(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:

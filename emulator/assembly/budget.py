@@ -119,6 +119,10 @@ def link_gains(scenario: Scenario, population: Population) -> Gains:
         direct = _path_gains(scenario, "direct", stations_m, users_m)
         incident = _path_gains(scenario, "incident", stations_m, surfaces_m)
         reflected = _path_gains(scenario, "reflected", surfaces_m, users_m)
+        surfaces = physics.surface_sites(scenario)
+        for gain, others_m in [(incident.T, stations_m), (reflected, users_m)]:
+            towards = others_m - surfaces_m[:, None]
+            gain *= surfaces.pattern(towards, np.linalg.norm(towards, axis=2))
     return direct, incident[:, None] * reflected.T
 
 

@@ -31,8 +31,9 @@ def build(
     """Of the schemes, only `names` run. `tap` wraps the channel source, given the axes' sizes."""
     streams, clock = Streams(scenario.seed, replication), Clock(physics.timing(scenario))
     population = populate(scenario, streams)
+    warnings: list[str] = []
     with one_blas_thread():
-        source = channel_source(scenario, population, streams)
+        source = channel_source(scenario, population, streams, warnings.append)
     source = tap(source, physics.sizes(scenario, population.users)) if tap else source
     events = [Fault(**vars(event)) for event in scenario.events]
     oldest_s = max(csi_of(scenario, name).delay_s for name in scenario.schemes)
@@ -57,4 +58,4 @@ def build(
         )
         return Slots(frames, schemes.scorer(scenario, name, clock, log))
 
-    return Engine(clock, log, {name: slots(name) for name in names or scenario.schemes})
+    return Engine(clock, log, {name: slots(name) for name in names or scenario.schemes}, warnings)

@@ -1,25 +1,27 @@
 """A scenario's source of true channels."""
 
 import math
+from collections.abc import Callable
 from copy import deepcopy
 from functools import lru_cache
 from pathlib import Path
 
-import numpy as np
-
 from emulator.assembly import plugins
 from emulator.assembly.physics import (
+    frequencies_hz,
     link_type,
     sizes,
     station_positions,
+    station_sites,
     surface_positions,
+    surface_sites,
     wavelength_m,
 )
 from emulator.assembly.population import Population
+from emulator.assembly.tracing import traced
 from emulator.base.errors import InputError
 from emulator.base.machine import file_version
 from emulator.base.randomness import Streams
-from emulator.channel.geometry import linear_arrays, planar_surfaces
 from emulator.channel.layout import AXES
 from emulator.channel.model import Air, ChannelModel
 from emulator.channel.snapshot import Channels
@@ -33,15 +35,14 @@ class _PluginSource:
     """A user's own source, held to the scenario's sizes."""
 
     def __init__(self, scenario: Scenario, name: str, streams: Streams) -> None:
-        self._scenario, self._name, radio = scenario, name, scenario.radio
-        offsets = np.arange(radio.subcarriers) - (radio.subcarriers - 1) / 2
+        self._scenario, self._name = scenario, name
         deployment = Deployment(
             station_positions(scenario),
             surface_positions(scenario),
             scenario.base_stations.antennas,
             scenario.users.antennas,
             scenario.ris.elements,
-            radio.carrier_hz + radio.subcarrier_bandwidth_hz * offsets,
+            frequencies_hz(scenario),
             streams("channel source"),
         )
         plugin, options = plugins_of(scenario)[name], dict(scenario.channel.source_options)
@@ -85,13 +86,21 @@ def replay(scenario: Scenario, users: int) -> Replay:
         raise origin_of(scenario).error(["channel", "replay"], f"fails: {error}") from None
 
 
-def channel_source(scenario: Scenario, population: Population, streams: Streams) -> ChannelSource:
+def channel_source(
+    scenario: Scenario,
+    population: Population,
+    streams: Streams,
+    warn: Callable[[str], None] = lambda text: None,
+) -> ChannelSource:
+    """`warn` is told what only shows once a scene is traced."""
     channel = scenario.channel
     source: ChannelSource
     if channel.replay is not None:
         source = replay(scenario, population.users)
     elif channel.source is not None:
         source = _PluginSource(scenario, channel.source, streams)
+    elif channel.ray_tracing is not None:
+        source = traced(scenario, population, warn)
     else:
         return _model(scenario, streams)
     amplitudes = [math.sqrt(link_type(scenario, name).extra_gain) for name in AXES]
@@ -99,22 +108,16 @@ def channel_source(scenario: Scenario, population: Population, streams: Streams)
 
 
 def _model(scenario: Scenario, streams: Streams) -> ChannelSource:
-    channel, ris, time = scenario.channel, scenario.ris, scenario.time
-    facing = None if ris.facing is None else np.resize(ris.facing, (ris.used, 3))
+    channel = scenario.channel
     air = Air(
         wavelength_m=wavelength_m(scenario),
-        subcarriers=scenario.radio.subcarriers,
-        subcarrier_spacing_hz=scenario.radio.subcarrier_bandwidth_hz,
-        slot_s=time.slot_s,
-        doppler=channel.fading == "doppler",
-        geometric=channel.line_of_sight == "geometric",
+        frequencies_hz=frequencies_hz(scenario),
+        slot_s=scenario.time.slot_s,
+        fading=channel.fading,
+        line_of_sight=channel.line_of_sight,
         delay_spread_s=channel.delay_spread_s,
+        element_spacing=scenario.ris.spacing,
     )
-    return ChannelModel(
-        linear_arrays(station_positions(scenario), scenario.base_stations.antennas),
-        planar_surfaces(surface_positions(scenario), ris.elements, facing),
-        scenario.users.antennas,
-        {name: link_type(scenario, name) for name in AXES},
-        air,
-        streams,
-    )
+    links = {name: link_type(scenario, name) for name in AXES}
+    sites = station_sites(scenario), surface_sites(scenario)
+    return ChannelModel(*sites, scenario.users.antennas, links, air, streams)

@@ -10,6 +10,7 @@ from emulator.assembly.channels import replay
 from emulator.assembly.footprint import memory_estimate
 from emulator.assembly.population import Population, declared_users, populate
 from emulator.assembly.surfaces import check_surfaces
+from emulator.assembly.tracing import milestones, scene_of
 from emulator.base.errors import InputError
 from emulator.base.machine import memory_bytes
 from emulator.base.randomness import Streams
@@ -37,6 +38,9 @@ def check(scenario: Scenario) -> Population:
     _check_events(scenario, population)
     if scenario.channel.replay is not None:
         replay(scenario, population.users)
+    if scenario.channel.ray_tracing is not None:
+        scene_of(scenario)
+        milestones(scenario, population)
     return population
 
 

@@ -1,5 +1,6 @@
 """`Emulation`: the engine of `run`, one slot at a time, with you as the precoder."""
 
+import logging
 from copy import deepcopy
 from time import perf_counter
 
@@ -7,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from emulator.assembly.build import build
 from emulator.assembly.loading import resolved_yaml, survey
-from emulator.assembly.manifest import manifest_of
+from emulator.assembly.manifest import complete_from, manifest_of
 from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
@@ -47,7 +48,10 @@ class Emulation:
         self._engine = build(
             scenario, whole_number("replication", replication, 0), log, [self._name]
         )
+        self._replication = replication
         self._slots = self._engine.schemes[self._name]
+        for text in self._engine.warnings:
+            logging.getLogger("emulator").warning("Warning: %s", text)
         self._asked_at: float | None = None
         self._may_repeat = self._broken = False
 
@@ -112,4 +116,6 @@ class Emulation:
         self._engine.log.flush()
         update = {"schemes": [self._name], "study": None, "complete": self._engine.finished}
         manifest = manifest_of(self._scenario).model_copy(update=update)
+        manifest.warnings += self._engine.warnings
+        complete_from(self._engine, self._scenario, manifest, self._replication)
         return Results(manifest, resolved_yaml(self._scenario), self._store.copy())

@@ -2,6 +2,7 @@
 
 from emulator.assembly.physics import sizes
 from emulator.channel.fading import WAVES
+from emulator.channel.spatial import ARRIVALS
 from emulator.csi.tracking import TAPS
 from emulator.scenario.schema import Scenario, csi_of
 
@@ -20,6 +21,8 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
     if scenario.channel.fading == "doppler":
         scattering = scenario.channel.incident.rician_factor < float("inf")
         total += 8 * WAVES * (to_users + scattering * incident)
+    if scenario.channel.fading == "spatial":
+        total += 8 * ARRIVALS * (P * (B * M + R * N) + (B + R) * K * (U + 2))
     if scenario.channel.delay_spread_s is not None:
         total += 6 * _COMPLEX * P * P
     solver = _COMPLEX * B * B

@@ -14,6 +14,7 @@ from emulator.assembly.checks import check
 from emulator.assembly.footprint import memory_estimate
 from emulator.assembly.plugins import Plugins, identity, load_plugins
 from emulator.assembly.population import has_text_ids
+from emulator.assembly.tracing import scene_of
 from emulator.assembly.unused import unused_in_figure
 from emulator.base.errors import InputError
 from emulator.scenario import document
@@ -135,9 +136,11 @@ def _names(scenario: Scenario) -> Iterator[str]:
 
 
 def input_files(scenario: Scenario) -> list[str]:
-    """The absolute paths of the traces and the channel file."""
+    """The absolute paths of the traces, the channel file and a user's own scene."""
     traces = [group for group in scenario.users.groups if isinstance(group, TraceGroup)]
     paths = [path for group in traces for path in (group.path, group.activity)]
+    if (keys := scenario.channel.ray_tracing) and os.path.isabs(keys.scene):
+        paths += [keys.scene, *map(str, scene_of(scenario).meshes)]
     return [path for path in [*paths, scenario.channel.replay] if path]
 
 
@@ -150,7 +153,7 @@ def fingerprint(scenario: Scenario) -> str:
     """Equal for two scenarios only if their results belong in one folder."""
     found, plugins = survey(scenario), origin_of(scenario).plugins
     text = json.dumps(scenario.model_dump(exclude_defaults=True))
-    for path in sorted(found.files, key=len, reverse=True):
+    for path in sorted(found.files, key=lambda path: (-len(path), path)):
         with open(path, "rb") as file:
             content = hashlib.file_digest(file, "sha256").hexdigest()
         text = text.replace(json.dumps(path), "") + content

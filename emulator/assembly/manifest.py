@@ -2,10 +2,26 @@
 
 from emulator.assembly import physics
 from emulator.assembly.loading import fingerprint, survey
+from emulator.assembly.population import populate
+from emulator.assembly.tracing import buildings
+from emulator.base.randomness import Streams
+from emulator.engine.engine import Engine
 from emulator.results import manifest as manifests
 from emulator.results.manifest import Manifest, Study
 from emulator.scenario.schema import Scenario
 from emulator.scenario.sweep import Sweep
+
+
+def complete_from(
+    engine: Engine, scenario: Scenario, manifest: Manifest, replication: int = 0
+) -> None:
+    """Add what is known only once a run's parts are made."""
+    for text in engine.warnings:
+        manifest.warn(text)
+    if scenario.channel.ray_tracing:
+        manifest.buildings_m = buildings(
+            scenario, populate(scenario, Streams(scenario.seed, replication))
+        )
 
 
 def manifest_of(scenario: Scenario) -> Manifest:
@@ -30,7 +46,7 @@ def manifest_of(scenario: Scenario) -> Manifest:
         stations_m=physics.station_positions(scenario).tolist(),
         surfaces_m=physics.surface_positions(scenario).tolist(),
         text_ids=found.text_ids,
-        warnings=found.warnings,
+        warnings=list(found.warnings),
         real_pilots=found.real_pilots,
         study=study,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from emulator.base.arrays import FloatArray
 from emulator.base.timing import Timing
+from emulator.channel.geometry import Sites, linear_arrays, planar_surfaces
 from emulator.channel.model import LinkType
 from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, PowerLaw, Tr38901
 from emulator.csi.counts import Counts, PilotModel
@@ -27,6 +28,25 @@ def station_positions(scenario: Scenario) -> FloatArray:
 
 def surface_positions(scenario: Scenario) -> FloatArray:
     return np.array(scenario.ris.positions_m).reshape(-1, 3)[: scenario.ris.used]
+
+
+def frequencies_hz(scenario: Scenario) -> FloatArray:
+    radio = scenario.radio
+    offsets = np.arange(radio.subcarriers, dtype=float) - (radio.subcarriers - 1) / 2
+    return radio.carrier_hz + radio.subcarrier_bandwidth_hz * offsets
+
+
+def station_sites(scenario: Scenario) -> Sites:
+    return linear_arrays(station_positions(scenario), scenario.base_stations.antennas)
+
+
+def surface_sites(scenario: Scenario) -> Sites:
+    ris, position_m = scenario.ris, surface_positions(scenario)
+    facing = None if ris.facing is None else np.resize(ris.facing, (ris.used, 3))
+    if facing is None and ris.pattern == "cosine":
+        beyond = station_positions(scenario)[:, 1].mean() > position_m[:, 1:2]
+        facing = np.where(beyond, 1.0, -1.0) * [0, 1, 0]
+    return planar_surfaces(position_m, ris.elements, facing, ris.spacing, ris.pattern == "cosine")
 
 
 def max_power_w(scenario: Scenario) -> FloatArray:
@@ -56,7 +76,7 @@ def counts(scenario: Scenario, model: PilotModel) -> Counts:
     if scenario.channel.incident.rician_factor < math.inf:
         rank = stations.used * stations.antennas
     else:
-        rank = stations.used if scenario.channel.line_of_sight == "geometric" else 1
+        rank = 1 if scenario.channel.line_of_sight == "uniform" else stations.used
     ris, antennas = scenario.ris, scenario.users.antennas
     return Counts(model, antennas, ris.used, ris.elements, rank, slot_symbols(scenario))
 

@@ -47,8 +47,10 @@ def _csi_rules(scenario: Scenario, real: set[bool]) -> list[Rule]:
 def unused_keys(scenario: Scenario) -> Iterator[str]:
     channel = scenario.channel
     replayed = (bool(channel.replaced_by), f"channel.{''.join(channel.replaced_by)} is set")
-    yield from _unread(scenario, ("channel",), channel, (*replayed, ["delay_spread_s"]))
-    yield from _unread(scenario, ("ris",), scenario.ris, (*replayed, ["facing"]))
+    traced = (bool(channel.ray_tracing), replayed[1], ["fading", "line_of_sight"])
+    yield from _unread(scenario, ("channel",), channel, (*replayed, ["delay_spread_s"]), traced)
+    given = (bool(channel.replay or channel.source), replayed[1], ["facing", "spacing", "pattern"])
+    yield from _unread(scenario, ("ris",), scenario.ris, given)
     for name in AXES:
         link = getattr(channel, name)
         keys = type(link).model_fields.keys() - {

@@ -4,8 +4,11 @@ from dataclasses import dataclass
 from math import isqrt
 
 import numpy as np
+from numpy.typing import NDArray
 
-from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
+
+LIGHT_MPS = 299_792_458.0  # exact, since phases over many wavelengths depend on it
 
 
 @dataclass(frozen=True, eq=False)
@@ -15,17 +18,29 @@ class Sites:
     position_m: FloatArray  # [site, 3]
     offsets: FloatArray  # [site or 1, antenna, 3], in half wavelengths
     facing: FloatArray | None = None  # [site, 3]; None serves both sides
+    aperture: float | None = None  # a cosine element's gain straight ahead; None is isotropic
 
     @property
     def shape(self) -> tuple[int, int]:
         """The numbers of sites, and of antennas at each."""
         return len(self.position_m), self.offsets.shape[1]
 
-    def sees(self, towards: FloatArray) -> BoolArray:
-        """Whether each direction [site, other, 3] is on the front side."""
+    def centred_m(self, wavelength_m: float) -> FloatArray:
+        """Each antenna's place [site or 1, antenna, 3] from the middle of its array."""
+        return (self.offsets - self.offsets.mean(axis=1, keepdims=True)) * (wavelength_m / 2)
+
+    def pattern(
+        self, towards: FloatArray, distance_m: FloatArray | float = 1.0
+    ) -> FloatArray | float:
+        """An element's power gain for offsets [site, other, 3]. `distance_m` [site, other, ...] is
+        their length, or each element's own distance."""
         if self.facing is None:
-            return np.ones(towards.shape[:2], bool)
-        return np.einsum("sox,sx->so", towards, self.facing) > 0
+            return 1.0
+        ahead_m = np.einsum("sox,sx->so", towards, self.facing)
+        ahead_m = ahead_m.reshape(ahead_m.shape + (1,) * (np.ndim(distance_m) - 2))
+        if self.aperture is None:
+            return (ahead_m > 0) * np.ones(np.shape(distance_m))
+        return self.aperture * np.maximum(ahead_m, 0) / np.maximum(distance_m, 1e-12)
 
     def steering(self, towards: FloatArray) -> ComplexArray:
         """The array response [site, other, antenna] in unit directions [site, other, 3]."""
@@ -41,9 +56,16 @@ def grid_columns(elements: int) -> int:
     return isqrt(elements - 1) + 1
 
 
-def planar_surfaces(position_m: FloatArray, elements: int, facing: FloatArray | None) -> Sites:
-    """Half-wavelength grids, as nearly square as `elements` allows and filled row by row. They
-    stand across `facing`, or in the x-z plane."""
+def planar_surfaces(
+    position_m: FloatArray,
+    elements: int,
+    facing: FloatArray | None,
+    spacing: float = 0.5,
+    cosine: bool = False,
+) -> Sites:
+    """Grids with `spacing` in wavelengths, as nearly square as `elements` allows and filled row by
+    row. They stand across `facing`, or in the x-z plane. A `cosine` element has the aperture of its
+    area, so its gain is 4π·spacing²·cos(angle)."""
     normal = np.array([[0.0, -1, 0]]) if facing is None else facing
     normal = normal / np.linalg.norm(normal, axis=1, keepdims=True)
     across = np.cross([0.0, 0, 1], normal)
@@ -51,7 +73,8 @@ def planar_surfaces(position_m: FloatArray, elements: int, facing: FloatArray | 
     across /= np.linalg.norm(across, axis=1, keepdims=True)
     row, column = np.divmod(np.arange(elements), grid_columns(elements))
     offsets = column[:, None] * across[:, None] + row[:, None] * np.cross(normal, across)[:, None]
-    return Sites(position_m, offsets, facing)
+    aperture = 4 * np.pi * spacing**2 if cosine else None
+    return Sites(position_m, 2 * spacing * offsets, None if facing is None else normal, aperture)
 
 
 def line_of_sight(tx: Sites, rx: Sites, wavelength_m: float) -> ComplexArray:
@@ -62,3 +85,32 @@ def line_of_sight(tx: Sites, rx: Sites, wavelength_m: float) -> ComplexArray:
     leaving = tx.steering(towards) * np.exp(-2j * np.pi * distance_m / wavelength_m)
     arriving = rx.steering(-towards.swapaxes(0, 1)).swapaxes(0, 1)
     return arriving[..., :, None] * leaving[..., None, :]
+
+
+def phasors(turns: FloatArray) -> NDArray[np.complex64]:
+    """exp(j2π·turns). Whole turns go in double precision; single then does for the rest."""
+    angle = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
+    result = np.empty(angle.shape, np.complex64)
+    result.real, result.imag = np.cos(angle), np.sin(angle)
+    return result
+
+
+def spherical_wave(
+    tx: Sites, rx: Sites, frequencies_hz: FloatArray
+) -> tuple[FloatArray, ComplexArray]:
+    """Each antenna pair's own distance [tx, rx, rx antenna, tx antenna], and the channel
+    [tx, rx, p, rx antenna, tx antenna] without its path loss."""
+    wavelength_m, towards = (
+        LIGHT_MPS / frequencies_hz.mean(),
+        rx.position_m - tx.position_m[:, None],
+    )
+    ends = towards[:, :, None] + rx.centred_m(wavelength_m)
+    starts = tx.centred_m(wavelength_m)[:, None]
+    squares = (ends**2).sum(axis=3)[..., None] + (starts**2).sum(axis=3)[:, :, None]
+    distance_m = np.sqrt(np.maximum(squares - 2 * ends @ starts.swapaxes(2, 3), 1e-24))
+    gain = tx.pattern(towards, distance_m) * np.ones(distance_m.shape)
+    gain = gain.swapaxes(0, 1) * rx.pattern(-towards.swapaxes(0, 1), distance_m.swapaxes(0, 1))
+    turns = distance_m[:, :, None] * (-frequencies_hz / LIGHT_MPS)[:, None, None]
+    return distance_m, np.asarray(
+        phasors(turns) * np.sqrt(gain.swapaxes(0, 1))[:, :, None], complex
+    )

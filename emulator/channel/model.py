@@ -7,8 +7,9 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import Streams
+from emulator.channel import spatial
 from emulator.channel.fading import DopplerFading, Fading, IndependentFading, subcarrier_mixing
-from emulator.channel.geometry import Sites, line_of_sight, linear_arrays
+from emulator.channel.geometry import Sites, line_of_sight, linear_arrays, spherical_wave
 from emulator.channel.propagation import REFERENCE_M, PowerLaw, Tr38901
 from emulator.channel.snapshot import Channels, trusted
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
@@ -28,17 +29,34 @@ class LinkType:
         return self.extra_gain * self.path_loss.gain(distance_m, tx_height_m, rx_height_m)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Air:
     """What the three link types share."""
 
     wavelength_m: float
-    subcarriers: int
-    subcarrier_spacing_hz: float
+    frequencies_hz: FloatArray
     slot_s: float
-    doppler: bool
-    geometric: bool
+    fading: str
+    line_of_sight: str
     delay_spread_s: float | None
+    element_spacing: float = 0.5
+
+
+def _fading(name: str, shape: tuple[int, ...], air: Air, streams: Streams) -> Fading:
+    if air.fading == "doppler":
+        return DopplerFading(name, shape, streams, air.wavelength_m)
+    if air.fading == "independent":
+        return IndependentFading(name, shape, streams)
+    if name == "incident":
+        return spatial.FixedField(
+            name, shape, streams, spatial.correlated(shape[2], air.element_spacing)
+        )
+    draw = (
+        spatial.independent(shape[3])
+        if name == "direct"
+        else spatial.correlated(shape[3], air.element_spacing)
+    )
+    return spatial.SpatialFading(name, shape, streams, air.wavelength_m, draw)
 
 
 class _Link:
@@ -48,48 +66,60 @@ class _Link:
         self, name: str, kind: LinkType, tx: Sites, rx_antennas: int, air: Air, streams: Streams
     ) -> None:
         self._kind, self._tx, self._air = kind, tx, air
-        self._shape = (tx.shape[0], air.subcarriers, rx_antennas, tx.shape[1])
-        self._fading: Fading = (
-            DopplerFading(name, self._shape, streams, air.wavelength_m)
-            if air.doppler
-            else IndependentFading(name, self._shape, streams)
+        self._shape = (tx.shape[0], len(air.frequencies_hz), rx_antennas, tx.shape[1])
+        self._fading = (
+            _fading(name, self._shape, air, streams) if kind.rician_factor < inf else None
         )
         self._mixing = self._shadowing = None
         if air.delay_spread_s is not None:
-            frequency_hz = air.subcarrier_spacing_hz * np.arange(air.subcarriers, dtype=float)
+            frequency_hz = air.frequencies_hz - air.frequencies_hz[0]
             self._mixing = subcarrier_mixing(frequency_hz, air.delay_spread_s)
         if kind.shadowing and isinstance(kind.path_loss, Tr38901):
             self._shadowing = kind.path_loss.shadowing(tx.shape[0], streams(f"{name} shadowing"))
 
-    def _gain(self, rx: Sites) -> FloatArray:
-        tx, fixed_m = self._tx, self._kind.distance_m
-        towards = rx.position_m - tx.position_m[:, None]
-        distance_m = np.linalg.norm(towards, axis=2) if fixed_m is None else np.array(fixed_m)
+    def _gain(self, rx: Sites, distance_m: FloatArray) -> FloatArray:
+        """Path loss and shadowing, at distances [site, receiver, ...]."""
+        further, fixed_m = (..., *[None] * (distance_m.ndim - 2)), self._kind.distance_m
         gain = self._kind.gain(
-            np.maximum(distance_m, REFERENCE_M), tx.position_m[:, 2:], rx.position_m[:, 2]
+            np.maximum(distance_m, REFERENCE_M)
+            if fixed_m is None
+            else np.full_like(distance_m, fixed_m),
+            self._tx.position_m[:, 2:][further],
+            rx.position_m[:, 2][further],
         )
-        if self._shadowing is not None:
-            gain = gain * self._shadowing.gain(rx.position_m)
-        return gain * (tx.sees(towards) & rx.sees(-towards.swapaxes(0, 1)).T)
+        return (
+            gain if self._shadowing is None else gain * self._shadowing.gain(rx.position_m)[further]
+        )
+
+    def _amplitude(self, rx: Sites) -> FloatArray:
+        """Between the arrays' centres."""
+        towards = rx.position_m - self._tx.position_m[:, None]
+        distance_m = np.sqrt((towards * towards).sum(axis=2))
+        gain = self._gain(rx, distance_m) * self._tx.pattern(towards, distance_m)
+        if rx.facing is not None:
+            gain *= np.transpose(rx.pattern(-towards.swapaxes(0, 1), distance_m.T))
+        return np.sqrt(gain)[:, :, None, None, None]
 
     def at(self, slot: int, rx: Sites, receivers: Positions) -> ComplexArray:
         """The channel [site, receiver, p, rx antenna, tx antenna] (equation 42)."""
-        shape = (self._shape[0], rx.shape[0], *self._shape[1:])
+        shape, air = (self._shape[0], rx.shape[0], *self._shape[1:]), self._air
         if 0 in shape:
             return np.zeros(shape, complex)
-        amplitude = np.sqrt(self._gain(rx))[:, :, None, None, None]
-        scattered = 1 / (1 + self._kind.rician_factor)
-        if scattered > 0:
+        amplitude, scattered = self._amplitude(rx), 1 / (1 + self._kind.rician_factor)
+        if self._fading:
             channel = self._fading(slot, receivers)
             if self._mixing is not None:
                 channel = (self._mixing @ channel.reshape(*shape[:3], -1)).reshape(shape)
-            channel *= sqrt(scattered) * amplitude
+            channel.view(float)[...] *= sqrt(scattered) * amplitude
         else:
             channel = np.zeros(shape, complex)
         if scattered < 1:
             steady: complex | ComplexArray = 1.0
-            if self._air.geometric:
-                steady = line_of_sight(self._tx, rx, self._air.wavelength_m)[:, :, None]
+            if air.line_of_sight == "geometric":
+                steady = line_of_sight(self._tx, rx, air.wavelength_m)[:, :, None]
+            elif air.line_of_sight == "spherical":
+                distance_m, steady = spherical_wave(self._tx, rx, air.frequencies_hz)
+                amplitude = np.sqrt(self._gain(rx, distance_m))[:, :, None]
             channel += sqrt(1 - scattered) * amplitude * steady
         return channel
 
@@ -116,7 +146,9 @@ class ChannelModel:
                 ("reflected", surfaces, user_antennas),
             ]
         )
-        self.incident_is_fixed = air.doppler or links["incident"].rician_factor == inf
+        self.incident_is_fixed = (
+            air.fading != "independent" or links["incident"].rician_factor == inf
+        )
         self._first_incident = self._incident_at(0)
 
     def _incident_at(self, slot: int) -> ComplexArray:

@@ -1,4 +1,4 @@
-"""What `run` and `check` do on the command line."""
+"""What `run`, `check` and `coverage` do on the command line."""
 
 import re
 import shlex
@@ -16,6 +16,7 @@ from emulator.assembly.loading import load_scenario, survey
 from emulator.assembly.population import Population
 from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
+from emulator.base.machine import replacing
 from emulator.cli.terminal import err, progress_bar, say, show_table
 from emulator.scenario.document import parse_value
 from emulator.scenario.schema import Scenario, csi_of
@@ -141,3 +142,28 @@ def run_and_show(
             f"{folder / 'manifest.json'} lists the failed runs; the same command retries them.", err
         )
     return results.complete
+
+
+def draw_coverage(
+    scenario: Scenario,
+    scheme: str | None,
+    out: Path,
+    area_m: list[Sequence[float]] | None,
+    step_m: float | None,
+) -> None:
+    from emulator.report.style import save
+    from emulator.study.coverage import coverage
+
+    kind = out.suffix.lower()[1:]
+    if kind not in ("png", "pdf", "svg"):
+        raise InputError(f"--out {out}: the name must end in .png, .pdf or .svg")
+    table = out.with_name(f"{out.name}.csv")  # the whole name, so that it is nobody's trace
+    with progress_bar(scenario.name, "places", quiet=False) as update:
+        found = coverage(scenario, scheme, area_m=area_m, step_m=step_m, progress=update)
+    with replacing(out) as file:
+        save(found.figure, file, kind)
+    with replacing(table) as file:
+        file.write(found.table.to_csv(index=False).encode())
+    best = found.table.iloc[found.table["gain"].argmax()]
+    say(f"The largest gain is {best['gain']:.3g} bit/s/Hz, at ({best['x_m']:g}, {best['y_m']:g}).")
+    say(f"Wrote {out} and {table}")

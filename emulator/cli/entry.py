@@ -111,6 +111,36 @@ def check(scenario: Path, settings: Sequence[str], plugins: Sequence[Path]) -> N
 
 
 @cli.command()
+@_takes_scenario
+@click.option("--scheme", metavar="NAME", help="[default: the first with surfaces]")
+@click.option(
+    "--out",
+    type=PATH,
+    metavar="FILE",
+    default="coverage.png",
+    help="A .png, .pdf or .svg file, with a .csv beside it. [default: coverage.png]",
+)
+@click.option("--area", type=float, nargs=4, metavar="X0 Y0 X1 Y1", help="Two corners, in metres.")
+@click.option("--step", type=float, metavar="METRES", help="Between places. [default: for 600]")
+def coverage(
+    scenario: Path,
+    settings: Sequence[str],
+    plugins: Sequence[Path],
+    scheme: str | None,
+    out: Path,
+    area: Sequence[float] | None,
+    step: float | None,
+) -> None:
+    """Draw where one user gains from the surfaces."""
+    from emulator.cli import commands
+
+    if scenario.is_dir():
+        raise InputError(f"{scenario}: is a folder, and a coverage map is of one scenario")
+    loaded = commands.load(scenario, settings, plugins)[scenario]
+    commands.draw_coverage(loaded, scheme, out, [area[:2], area[2:]] if area else None, step)
+
+
+@cli.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
     """List the bundled scenarios, or write one into this folder."""

@@ -1,7 +1,7 @@
 """One run: all schemes on one realisation of the users and the channels."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from emulator.base.threads import one_blas_thread
 from emulator.engine.clock import Clock, Phase
@@ -14,6 +14,7 @@ class Engine:
     clock: Clock
     log: Log
     schemes: dict[str, Slots]
+    warnings: list[str] = field(default_factory=list)  # that arose as its parts were made
     ended: int = 0  # slots
 
     @property

@@ -72,6 +72,16 @@ class Track:
         axes = [np.interp(time_s, self.time_s, axis) for axis in self.position_m.T]
         return Track(time_s, np.column_stack(axes), self.id)
 
+    def milestones(
+        self, start_s: float, end_s: float, step_m: float
+    ) -> tuple[FloatArray, FloatArray]:
+        """The distances travelled at which steps of `step_m` end, from one time to another, and
+        the positions there."""
+        first_m, last_m = self.at(start_s)[1], self.at(end_s)[1]
+        marks_m = np.append(np.arange(first_m, last_m - 1e-6, step_m), last_m)
+        axes = [np.interp(marks_m, self._travelled_m, axis) for axis in self.position_m.T]
+        return marks_m, np.column_stack(axes)
+
     def top_speed_mps(self) -> float:
         return float(np.max(np.diff(self._travelled_m) / np.diff(self.time_s), initial=0.0))
 

@@ -18,7 +18,9 @@ MAX_FRONTIERS = 8
 def _overview(results: Results) -> Figure:
     figure = new_figure(2, 2)
     axes = figure.subplot_mosaic([["map", "map"], ["gross", "net"]])
-    plot_map(results, axes["map"]).set_aspect("auto")  # to scale, it would use little of the panel
+    plot_map(results, axes["map"])
+    if not results.manifest.buildings_m:  # to scale, a street would use little of the panel
+        axes["map"].set_aspect("auto")
     plot_rates(results, axes["gross"], "sum_rate")
     plot_rates(results, axes["net"], "net_sum_rate")
     axes["net"].sharey(axes["gross"])

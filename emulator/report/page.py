@@ -106,6 +106,7 @@ def _map_data(results: Results) -> dict[str, Any]:
     return {
         "stations": manifest.stations_m,
         "surfaces": manifest.surfaces_m,
+        "buildings": manifest.buildings_m,
         "names": [str(name)[:24] for name in names],
         "colours": [colour(results, scheme) for scheme in manifest.schemes],
         "featured": manifest.schemes.index(featured_scheme(results)),

@@ -11,6 +11,7 @@ from matplotlib.patches import Patch
 
 from emulator.base.errors import InputError
 from emulator.report.digest import THROUGHPUT_EDGES_BPS, digest, featured_scheme
+from emulator.report.places import draw_fixed, label_points
 from emulator.report.style import (
     FONT,
     GREY,
@@ -35,20 +36,9 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     """The network from above: each user's path, and one scheme's last matching."""
     instants, scheme = digest(results).instants, _chosen(results, scheme)
     ax = prepared(ax, "x (m)", "y (m)")
-    stations = np.array(results.manifest.stations_m)[:, :2]
-    surfaces = np.array(results.manifest.surfaces_m).reshape(-1, 3)[:, :2]
-    entries = [(ax.plot(*stations.T, "^", color="black", ms=5)[0], "station")]
-    if len(surfaces):
-        entries.append((ax.plot(*surfaces.T, "s", color=GREY, mfc="white", ms=5)[0], "surface"))
-    text: dict[str, Any] = {
-        "textcoords": "offset points",
-        "ha": "center",
-        "fontsize": FONT - 2,
-        "parse_math": False,
-    }
-    for r, position in enumerate(surfaces[:32]):
-        ax.annotate(str(r), position, (0, 5), color=GREY, **text)
-
+    manifest = results.manifest
+    entries, labels = draw_fixed(ax, manifest.stations_m, manifest.surfaces_m, manifest.buildings_m)
+    surfaces = np.array(manifest.surfaces_m).reshape(-1, 3)[:, :2]
     users = list(dict.fromkeys(user for instant in instants for user in instant.users))
     paths = [[instant.users.get(user, (np.nan, np.nan)) for instant in instants] for user in users]
     ax.add_collection(LineCollection(paths, colors="#999999", linewidths=1.5))
@@ -57,8 +47,8 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
         entries.append(
             (Line2D([], [], color="#999999", marker="o", mfc="k", mec="k", ms=3), "user")
         )
-        for user, position in last.users.items() if len(last.users) <= MAX_USERS else ():
-            ax.annotate(short(user, 12), position, (0, -9), **text)
+        if len(last.users) <= MAX_USERS:
+            labels += [(short(user, 12), at, "black") for user, at in last.users.items()]
         links = [(last.users[user], surfaces[r]) for user, r in last.matches[scheme]]
         if links:
             ax.add_collection(LineCollection(links, colors=colour(results, scheme), linewidths=0.9))
@@ -68,6 +58,7 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     ax.update_datalim(ax.dataLim.padded(0.06 * max(ax.dataLim.size)).corners())  # for labels
     ax.autoscale()
     ax.set_aspect("equal", adjustable="datalim")
+    label_points(ax, labels)
     add_legend(ax, entries)
     return ax
 

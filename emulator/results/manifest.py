@@ -1,6 +1,7 @@
 """What a results folder says about itself."""
 
 import json
+import logging
 import platform
 from contextlib import suppress
 from importlib import metadata
@@ -13,8 +14,10 @@ from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 
 FORMAT_VERSION = 2
+MAX_WARNINGS = 50
 FILE_NAME = "manifest.json"
 _PACKAGES = ["ris-emulator", "numpy", "scipy", "numba", "cvxpy", "clarabel", "simpy", "pyarrow"]
+_PACKAGES += ["sionna-rt"]
 
 
 class Failure(BaseModel):
@@ -48,6 +51,7 @@ class Manifest(BaseModel):
     surfaces_m: list[list[float]]
     text_ids: bool
     warnings: list[str]
+    buildings_m: list[list[float]] = []  # triangles from above: x and y of each corner
     real_pilots: bool = False  # in any scheme
     study: Study | None = None
 
@@ -56,6 +60,12 @@ class Manifest(BaseModel):
         if name is not None and name not in self.schemes:
             raise InputError(f"there is no scheme {name} {suggestion(name, self.schemes)}")
         return name or self.schemes[0]
+
+    def warn(self, text: str) -> None:
+        """Keep and log a warning, unless it is known or there are too many."""
+        if text not in self.warnings and len(self.warnings) < MAX_WARNINGS:
+            self.warnings.append(text)
+            logging.getLogger("emulator").warning("Warning: %s", text)
 
     def to_json(self) -> str:
         return json.dumps(self.model_dump(), indent=1) + "\n"

@@ -43,6 +43,10 @@ def _absolute(path: str, info: ValidationInfo) -> str:
     return os.path.abspath(os.path.join(origin_in(info).folder, os.path.expanduser(path)))
 
 
+def name_or_xml(value: str, info: ValidationInfo) -> str:
+    return _absolute(_text(value), info) if value.lower().endswith(".xml") else _text(value)
+
+
 def origin_in(info: ValidationInfo) -> Origin:
     return info.context or Origin()
 

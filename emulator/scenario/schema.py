@@ -21,6 +21,7 @@ from emulator.scenario.fields import (
     PowerDbm,
     Seconds,
     Section,
+    name_or_xml,
     one_of,
     one_or_many,
 )
@@ -80,6 +81,11 @@ class Surfaces(_Sites):
     """N, for every surface."""
     facing: Annotated[list[Point], one_or_many(Point, depth=1)] | None = None
     """One [x, y, z] direction, or one for each surface. A surface then serves only that side."""
+    spacing: float = Field(0.5, ge=0.05, le=10)
+    """Between elements, in wavelengths."""
+    pattern: Literal["isotropic", "cosine"] = "isotropic"
+    """A `cosine` element has the aperture of its area, and nothing behind it. Its front is
+    `facing`, or else the side towards the stations' centre."""
 
 
 class Link(Section):
@@ -111,11 +117,26 @@ class ReflectedLink(Link):
     exponent: Exponent = 2.8
 
 
+class RayTracing(Section):
+    scene: Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(name_or_xml)]
+    """A scene that Sionna RT ships, or a Mitsuba `.xml` file relative to the scenario."""
+    max_depth: Annotated[int, Field(ge=0, le=10), WHOLE] = 3
+    """The most reflections and diffractions on a path."""
+    diffraction: bool = True
+    """Without it, a user round a corner may have no path at all."""
+    samples: Annotated[int, Field(ge=1000, le=10**8), WHOLE] = 1_000_000
+    """Rays sent from each station and surface to find the paths."""
+    step_m: float = Field(1.0, ge=0.01, le=1000)
+    """Paths are traced again each time a user has moved this far."""
+
+
 class Channel(Section):
-    fading: Literal["doppler", "independent"] = "doppler"
-    """`doppler` follows the distance a user has moved; `independent` is drawn anew each slot."""
-    line_of_sight: Literal["geometric", "uniform"] = "geometric"
-    """`geometric` uses the arrays' responses; `uniform` is an all-ones matrix."""
+    fading: Literal["doppler", "independent", "spatial"] = "doppler"
+    """`doppler` follows the distance a user has moved; `independent` is drawn anew each slot;
+    `spatial` is a field over place, with correlated elements."""
+    line_of_sight: Literal["geometric", "uniform", "spherical"] = "geometric"
+    """`geometric` uses the arrays' responses; `uniform` is an all-ones matrix; `spherical`
+    uses each element's own distance."""
     delay_spread_s: Annotated[float, Field(ge=0, le=1)] | None = None
     """The RMS delay spread, which correlates the subcarriers; by default they are independent."""
     direct: Link = Field(default_factory=Link)
@@ -126,6 +147,8 @@ class Channel(Section):
     """Surface to user."""
     replay: FilePath | None = None
     """A channel file to use in place of the model, relative to the scenario."""
+    ray_tracing: RayTracing | None = None
+    """Trace a scene with Sionna RT in place of the model."""
     source: Annotated[Name, one_of(())] | None = None
     """A plugin's name: your own channels in place of the model."""
     source_options: dict[str, JsonValue] = Field({})
@@ -136,7 +159,9 @@ class Channel(Section):
     @property
     def replaced_by(self) -> list[str]:
         """The keys that take the place of the built-in model."""
-        return [key for key in ("replay", "source") if getattr(self, key) is not None]
+        return [
+            key for key in ("replay", "source", "ray_tracing") if getattr(self, key) is not None
+        ]
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:

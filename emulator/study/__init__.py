@@ -1,1 +1,1 @@
-"""Sweeps and replications on an executor."""
+"""What a scenario is put to: one run, a study on an executor, or a coverage map."""

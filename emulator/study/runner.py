@@ -9,7 +9,7 @@ from pathlib import Path
 
 from emulator.assembly.build import build
 from emulator.assembly.loading import resolved_yaml, survey
-from emulator.assembly.manifest import manifest_of
+from emulator.assembly.manifest import complete_from, manifest_of
 from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
 from emulator.base.interrupts import deferred_interrupt
@@ -18,6 +18,7 @@ from emulator.formats.channels.recording import Recording
 from emulator.precoding.solver import compile_kernels
 from emulator.results import manifest as manifests
 from emulator.results.log import Log
+from emulator.results.manifest import Manifest
 from emulator.results.results import Results, to_csv
 from emulator.results.store import (
     CHANNELS,
@@ -74,7 +75,7 @@ def run(
             run_study(scenario, store, manifest.study.failures, workers, client, progress)
         else:
             record_to = folder.path / CHANNELS if folder and scenario.channel.record else None
-            _run_once(scenario, store, progress, record_to)
+            _run_once(scenario, manifest, store, progress, record_to)
         _conclude(results)
     if folder:
         from emulator.report.files import write_figures  # Matplotlib is slow to import
@@ -83,7 +84,9 @@ def run(
     return results
 
 
-def _run_once(scenario: Scenario, store: Store, progress: Progress, record_to: Path | None) -> None:
+def _run_once(
+    scenario: Scenario, manifest: Manifest, store: Store, progress: Progress, record_to: Path | None
+) -> None:
     slots, total = count(1), scenario.time.slots
     recordings: list[Recording] = []
 
@@ -97,6 +100,7 @@ def _run_once(scenario: Scenario, store: Store, progress: Progress, record_to: P
 
     compile_kernels()
     engine = build(scenario, 0, Log(survey(scenario).text_ids, appending(store)), tap=record)
+    complete_from(engine, scenario, manifest)
     progress(0, total)
     with deferred_interrupt() as stop_if_asked:
         try:
@@ -117,8 +121,7 @@ def _conclude(results: Results) -> None:
     if cut := [
         f"{name} ({100 * (1 - share):.3g} %)" for name, share in converged.items() if share < 1
     ]:
-        manifest.warnings.append(f"solves ended at max_iterations in {', '.join(cut)}")
-        logger.warning("Warning: %s", manifest.warnings[-1])
+        manifest.warn(f"solves ended at max_iterations in {', '.join(cut)}")
 
 
 def _write_summary(folder: Folder, results: Results) -> None:

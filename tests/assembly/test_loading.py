@@ -1,4 +1,5 @@
 import json
+from importlib.util import find_spec
 
 import jsonschema
 import pytest
@@ -130,6 +131,8 @@ def test_doubtful_scenarios_warn(overrides, warning):
 @pytest.mark.parametrize("path", BUNDLED, ids=lambda path: path.stem)
 def test_bundled_scenarios_load_fit_the_json_schema_and_survive_resolving(path, tmp_path):
     jsonschema.validate(read_file(path)[0], json.loads(json.dumps(json_schema(), allow_nan=False)))
+    if path.stem == "site" and not find_spec("sionna"):
+        pytest.skip("needs Sionna RT")
     scenario = load_scenario(path)
     (tmp_path / "resolved.yaml").write_text(resolved_yaml(scenario), "utf-8")
     assert load_scenario(tmp_path / "resolved.yaml").model_dump() == scenario.model_dump()

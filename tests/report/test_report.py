@@ -159,3 +159,11 @@ def test_the_best_period_is_the_summarys_and_nmse_is_drawn(tmp_path):
     assert (tmp_path / "best.png").exists()
     report.write_report(run_small({"csi": {"estimator": "ls"}}), tmp_path / "run.html")
     assert "Estimation error" in (tmp_path / "run.html").read_text("utf-8")
+
+
+def test_no_two_labels_of_a_crowded_map_overlap():
+    crowd = [[20 + 0.1 * n, 3, 1.5] for n in range(12)]
+    ax = report.plot_map(run_small({"users.groups.0.positions_m": crowd}))
+    ax.figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in ax.texts if text.get_visible()]
+    assert len(boxes) > 6 and all(box.count_overlaps(boxes) == 1 for box in boxes)

@@ -7,7 +7,6 @@ first run of a scenario would differ from the second. Sums that need SIMD use `l
 import hashlib
 import logging
 import os
-import tempfile
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar
@@ -15,37 +14,23 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from emulator.base.cache import cache_folder
 from emulator.precoding.kernels.linking import inner_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
-
-
-def _is_writable(folder: Path) -> bool:
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
-    except OSError:
-        return False
-    return True
 
 
 def _cache_folder() -> str | None:
     """A writable folder named after the kernels' source.
 
     Numba checks only a function's own file for changes, so it would keep stale code of a callee
-    in another file. Staying out of the package also serves read-only installs.
+    in another file.
     """
     source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    name = Path("ris-emulator", hashlib.sha256(source).hexdigest()[:16])
-    home = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    for base in filter(None, (os.environ.get("NUMBA_CACHE_DIR"), home)):
-        if _is_writable(base / name):
-            return str(base / name)
-    if hasattr(os, "getuid"):  # cached code is run, so a shared place must be ours alone
-        private = Path(tempfile.gettempdir(), f"ris-emulator-{os.getuid()}")
-        if _is_writable(private) and private.lstat().st_uid == os.getuid():
-            return str(private / name)
-    return None
+    folder = cache_folder(
+        hashlib.sha256(source).hexdigest()[:16], os.environ.get("NUMBA_CACHE_DIR")
+    )
+    return str(folder) if folder else None
 
 
 CACHE_FOLDER = _cache_folder()

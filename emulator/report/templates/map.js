@@ -5,6 +5,7 @@ const [svg, slider, picker, button] = ["map", "time", "scheme", "play"].map(byId
 const MARGIN = 28;
 const MAX_LABELS = 20;
 let project;
+let drawScale;
 let moving;
 let timer = null;
 
@@ -13,6 +14,18 @@ function add(parent, tag, attributes, text) {
   for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
   if (text !== undefined) element.textContent = text;
   return parent.appendChild(element);
+}
+
+// Puts a label in the first place round its point that no other label has, or nowhere.
+function label(parent, x, y, text, fill) {
+  const others = [...svg.querySelectorAll("text")].map((other) => other.getBBox());
+  for (const dy of [-9, 17, -25, 33]) {
+    const element = add(parent, "text", { x, y: y + dy, fill }, text);
+    const a = element.getBBox();
+    const meets = (b) => a.x < b.x + b.width && b.x < a.x + a.width && a.y < b.y + b.height && b.y < a.y + a.height;
+    if (!others.some(meets)) return;
+    element.remove();
+  }
 }
 
 function fitToWidth() {
@@ -28,13 +41,20 @@ function fitToWidth() {
   project = ([x, y]) => [left + (x - low[0]) * scale, height - 2 * MARGIN - (y - low[1]) * scale];
 
   const metres = 10 ** Math.floor(Math.log10(width / 3 / scale));
-  add(svg, "path", { d: `M12 ${height - 10}h${metres * scale}`, stroke: "#555", "stroke-width": 2 });
-  add(svg, "text", { x: 12, y: height - 16, fill: "#555", style: "text-anchor: start" }, `${metres} m`);
+  drawScale = () => {
+    add(svg, "path", { d: `M12 ${height - 10}h${metres * scale}`, stroke: "#555", "stroke-width": 2 });
+    add(svg, "text", { x: 12, y: height - 16, fill: "#555", style: "text-anchor: start" }, `${metres} m`);
+  };
 }
 
 function drawFixedParts() {
   svg.replaceChildren();
   fitToWidth();
+  for (const corners of data.buildings) {
+    const points = [0, 2, 4].map((i) => project(corners.slice(i, i + 2))).join(" ");
+    add(svg, "polygon", { points, fill: "#e6e6e6", stroke: "#e6e6e6", "stroke-linejoin": "round" });
+  }
+  drawScale();
   const paths = new Map();
   data.steps.forEach((step, number) => {
     for (const [name, ...position] of step.users) {
@@ -43,11 +63,11 @@ function drawFixedParts() {
       paths.set(name, { d: path.d, last: number });
     }
   });
-  for (const { d } of paths.values()) add(svg, "path", { d, fill: "none", stroke: "#ccc", "stroke-width": 2 });
+  for (const { d } of paths.values()) add(svg, "path", { d, fill: "none", stroke: "#aaa", "stroke-width": 2 });
   for (const [x, y] of data.stations.map(project)) add(svg, "path", { d: `M${x} ${y - 7}l7 12h-14z` });
   data.surfaces.map(project).forEach(([x, y], r) => {
     add(svg, "rect", { x: x - 5, y: y - 5, width: 10, height: 10, fill: "white", stroke: "#555" });
-    add(svg, "text", { x, y: y - 9, fill: "#555" }, r);
+    label(svg, x, y, r, "#555");
   });
   moving = add(svg, "g", {});
   drawStep();
@@ -64,7 +84,7 @@ function drawStep() {
   users.forEach(([x, y], k) => {
     const name = data.names[step.users[k][0]];
     add(add(moving, "circle", { cx: x, cy: y, r: 4 }), "title", {}, name);
-    if (users.length <= MAX_LABELS) add(moving, "text", { x, y: y + 17 }, name);
+    if (users.length <= MAX_LABELS) label(moving, x, y, name, "#000");
   });
   byId("clock").textContent = `${step.time} s, frame ${step.frames[picker.value]}`;
 }

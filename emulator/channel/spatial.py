@@ -1,0 +1,105 @@
+"""Fading as a field over place: plane waves, with a direction at each end.
+
+Waves reach a user from all round the horizon, which gives J0 along any way it walks. They leave a
+surface in all directions of space, which gives its elements sinc(2d/λ) (Björnson and Sanguinetti).
+Stations' antennas are half a wavelength apart, where that is 0.
+"""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.randomness import Streams
+from emulator.channel.geometry import grid_columns, phasors
+from emulator.mobility.track import Positions
+
+ARRIVALS = 96  # J0 then holds out to thirteen wavelengths
+MARGIN = 12.0  # wavelengths beyond a surface's edge, at which its sum of waves repeats
+
+Singles = NDArray[np.complex64]
+Draw = Callable[[np.random.Generator, int], Singles]  # so many vectors over an array's antennas
+
+
+def _normal(rng: np.random.Generator, *shape: int) -> Singles:
+    return rng.standard_normal((*shape, 2), np.float32).view(np.complex64)[..., 0] * math.sqrt(0.5)
+
+
+@lru_cache(maxsize=4)
+def departures(columns: int, spacing: float) -> tuple[ComplexArray, FloatArray]:
+    """A lattice of waves along one side of a grid [wave, element], and the share of all directions
+    of space that is nearest to each pair of them [wave, wave]."""
+    period = columns + math.ceil(MARGIN / spacing)
+    count = 200_000
+    up = (np.arange(count) + 0.5) / count  # a spiral that covers the half sphere evenly
+    across = np.sqrt(1 - up**2) * np.exp(1j * np.pi * (3 - math.sqrt(5)) * np.arange(count))
+    nearest = np.rint(np.array([across.real, across.imag]) * spacing * period).astype(int) % period
+    waves, places = np.unique(nearest, return_inverse=True)
+    shares = np.zeros((len(waves), len(waves)))
+    np.add.at(shares, tuple(places.reshape(2, -1)), 1 / count)
+    return np.asarray(
+        np.exp(2j * np.pi * np.outer(waves, np.arange(columns)) / period), complex
+    ), shares
+
+
+def independent(antennas: int) -> Draw:
+    return lambda rng, count: _normal(rng, count, antennas)
+
+
+def correlated(elements: int, spacing: float) -> Draw:
+    """No matrix of elements by elements is ever formed."""
+    columns = grid_columns(elements)
+
+    def draw(rng: np.random.Generator, count: int) -> Singles:
+        waves, shares = departures(columns, spacing)
+        side, sizes = waves.astype(np.complex64), np.sqrt(shares, dtype=np.float32)
+        grids = side.T @ (_normal(rng, count, *shares.shape) * sizes) @ side
+        return grids.reshape(count, -1)[:, :elements]
+
+    return draw
+
+
+class SpatialFading:
+    """From fixed sites to users, who all share the one field."""
+
+    def __init__(
+        self, link: str, shape: tuple[int, ...], streams: Streams, wavelength_m: float, draw: Draw
+    ) -> None:
+        sites, subcarriers, antennas, _ = self._shape = shape
+        rngs = [streams(f"{link} field", site) for site in range(sites)]
+        turns = np.array([rng.random() for rng in rngs])[:, None] + np.arange(ARRIVALS)
+        angle = 2 * np.pi * turns / ARRIVALS
+        self._waves = np.stack([np.cos(angle), np.sin(angle)], axis=1) / wavelength_m
+        self._gains = np.empty((sites, ARRIVALS, subcarriers, shape[3]), np.complex64)
+        for site, p in np.ndindex(sites, subcarriers):
+            self._gains[site, :, p] = draw(rngs[site], ARRIVALS) / math.sqrt(ARRIVALS)
+        self._antennas = phasors(np.arange(antennas)[:, None] / 2 * np.cos(angle)[:, None])[:, None]
+
+    def __call__(self, slot: int, receivers: Positions) -> ComplexArray:
+        S, P, U, N = self._shape
+        waves = phasors(receivers.position_m[:, :2] @ self._waves)[:, :, None] * self._antennas
+        field = waves.reshape(S, -1, ARRIVALS) @ self._gains.reshape(S, ARRIVALS, P * N)
+        return np.ascontiguousarray(field.reshape(S, -1, U, P, N).swapaxes(2, 3), complex)
+
+
+class FixedField:
+    """From stations to surfaces, neither of which moves."""
+
+    def __init__(self, link: str, shape: tuple[int, ...], streams: Streams, draw: Draw) -> None:
+        self._purpose, self._shape, self._streams, self._draw = (
+            f"{link} field",
+            shape,
+            streams,
+            draw,
+        )
+
+    def __call__(self, slot: int, receivers: Positions) -> ComplexArray:
+        B, P, N, M = self._shape
+        field = np.empty((B, len(receivers.keys), P, N, M), complex)
+        for b, r in np.ndindex(field.shape[:2]):
+            drawn = self._draw(self._streams(self._purpose, b, r), P * M)
+            field[b, r] = drawn.reshape(P, M, N).swapaxes(1, 2)
+        return field

@@ -1,0 +1,167 @@
+"""Channels from ray-traced paths.
+
+Paths are traced between the centres of arrays, at milestones along each user's way. Around a
+milestone each path is a spherical wave, from its mirrored source or from the edge that bent it, and
+that gives every antenna, element and nearby position its own phase. Between two milestones the
+channel fades from one's paths to the other's, so it never jumps.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.channel.geometry import LIGHT_MPS, Sites, linear_arrays, phasors, spherical_wave
+from emulator.channel.snapshot import Channels, trusted
+from emulator.mobility.track import Key, Positions
+
+# One record for each path. At either end, the direction points along the path from that end, and
+# the radius is the distance to where the wave seems to come from.
+PATH = np.dtype(
+    [
+        ("source", "i4"),
+        ("sink", "i4"),
+        ("straight", "?"),
+        ("gain", "c16"),
+        ("length_m", "f8"),
+        ("leaving", "f8", 3),
+        ("arriving", "f8", 3),
+        ("leaving_m", "f8"),
+        ("arriving_m", "f8"),
+    ]
+)
+Paths = NDArray[Any]
+
+
+@dataclass(frozen=True, eq=False)
+class Way:
+    """One user's milestones, and at each the paths from every station and then every surface."""
+
+    travelled_m: FloatArray
+    position_m: FloatArray
+    paths: list[Paths]
+
+
+def _beyond(radius_m: FloatArray, direction: FloatArray, offset_m: FloatArray) -> FloatArray:
+    """How much longer each path [site, path] is to antennas at offsets [site, path, antenna, 3]."""
+    apart = (radius_m[..., None] * direction)[:, :, None] - offset_m
+    return np.sqrt((apart * apart).sum(axis=3)) - radius_m[..., None]
+
+
+class _Bundle:
+    """The paths from some sites to one milestone, side by side: [site, path]."""
+
+    def __init__(self, paths: Paths, sites: Sites, first: int, frequencies_hz: FloatArray) -> None:
+        own = [paths[paths["source"] == first + site] for site in range(sites.shape[0])]
+        # The straight path needs no approximation; only its strength is kept.
+        self.straight = np.array([(p["gain"] * p["length_m"])[p["straight"]].sum() for p in own])
+        bent = np.zeros((len(own), max((len(p) for p in own), default=0)), PATH)
+        bent["length_m"] = 1
+        for row, each in zip(bent, own, strict=True):
+            row[: np.count_nonzero(~each["straight"])] = each[~each["straight"]]
+        self._cycles = -frequencies_hz[:, None, None] / LIGHT_MPS
+        self._length_m, self._radius_m = (
+            bent["length_m"][..., None].copy(),
+            bent["arriving_m"].copy(),
+        )
+        self.arriving = bent["arriving"].copy()
+        elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())[:, None]
+        beyond_m = _beyond(bent["leaving_m"], bent["leaving"], elements_m)
+        gain = bent["gain"] * np.sqrt(sites.pattern(bent["leaving"], np.ones(bent.shape)))
+        self._leaving = phasors(beyond_m[:, None] * self._cycles) * gain[:, None, :, None].astype(
+            "c8"
+        )
+
+    def at(self, offset_m: FloatArray, gain: FloatArray | float = 1.0) -> NDArray[np.complex64]:
+        """The bent paths' channel [site, p, antenna, element], at offsets [antenna, 3]."""
+        length_m = self._length_m + _beyond(self._radius_m, self.arriving, offset_m)
+        spread = (gain * self._length_m / length_m).astype(np.float32)[:, None]
+        return (phasors(length_m[:, None] * self._cycles) * spread).swapaxes(2, 3) @ self._leaving
+
+
+def _straight(
+    strength: ComplexArray, tx: Sites, rx: Sites, frequencies_hz: FloatArray
+) -> ComplexArray:
+    distance_m, wave = spherical_wave(tx, rx, frequencies_hz)
+    return wave * (strength[:, :, None, None] / distance_m)[:, :, None]
+
+
+class TracedChannels:
+    """A `ChannelSource`. `to_surfaces` has each surface's paths from the stations."""
+
+    incident_is_fixed = True
+
+    def __init__(
+        self,
+        stations: Sites,
+        surfaces: Sites,
+        user_antennas: int,
+        frequencies_hz: FloatArray,
+        to_surfaces: list[Paths],
+        ways: Mapping[Key, Way],
+    ) -> None:
+        self._sites, self._hz, self._ways = (stations, surfaces), frequencies_hz, ways
+        self._users = linear_arrays(np.empty((0, 3)), user_antennas)
+        self._wavelength_m = LIGHT_MPS / frequencies_hz.mean()
+        self._antennas_m = self._users.centred_m(self._wavelength_m)[0]
+        self._bundles: dict[tuple[Key, int], tuple[_Bundle, ...]] = {}
+        self._incident = self._to_surfaces(to_surfaces)
+
+    def _to_surfaces(self, paths: list[Paths]) -> ComplexArray:
+        (stations, surfaces), P = self._sites, len(self._hz)
+        (B, M), (R, N) = stations.shape, surfaces.shape
+        elements_m = np.broadcast_to(surfaces.centred_m(self._wavelength_m), (R, N, 3))
+        incident, strength = np.zeros((B, R, P, N, M), complex), np.zeros((B, R), complex)
+        for r, own in enumerate(paths):
+            bundle = _Bundle(own, stations, 0, self._hz)
+            front = replace(
+                surfaces, facing=None if surfaces.facing is None else surfaces.facing[[r] * B]
+            )
+            gain = np.sqrt(front.pattern(bundle.arriving, np.ones((1, 1, 1))))
+            incident[:, r], strength[:, r] = bundle.at(elements_m[r], gain), bundle.straight
+        return incident + _straight(strength, stations, surfaces, self._hz) if R else incident
+
+    def _near(self, users: Positions) -> list[tuple[int, float, FloatArray, tuple[_Bundle, ...]]]:
+        """For each user's one or two milestones: the user, a weight, its offset and the paths."""
+        near, kept, firsts = [], {}, (0, self._sites[0].shape[0])
+        for k, key in enumerate(users.keys):
+            way = self._ways[key]
+            place = float(
+                np.interp(users.travelled_m[k], way.travelled_m, np.arange(len(way.paths)))
+            )
+            for mark, weight in [(int(place), 1 - place % 1), (int(place) + 1, place % 1)]:
+                if weight:
+                    kept[key, mark] = self._bundles.get((key, mark)) or tuple(
+                        _Bundle(way.paths[mark], sites, first, self._hz)
+                        for sites, first in zip(self._sites, firsts, strict=True)
+                    )
+                    near.append(
+                        (k, weight, users.position_m[k] - way.position_m[mark], kept[key, mark])
+                    )
+        self._bundles = kept
+        return near
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        near, arrays, links = (
+            self._near(users),
+            replace(self._users, position_m=users.position_m),
+            [],
+        )
+        for kind, sites in enumerate(self._sites):
+            (S, N), (K, U) = sites.shape, arrays.shape
+            channel, strength = (
+                np.zeros((S, K, len(self._hz), U, N), complex),
+                np.zeros((S, K), complex),
+            )
+            for k, weight, offset_m, bundles in near if S else ():
+                channel[:, k] += bundles[kind].at(offset_m + self._antennas_m, weight)
+                strength[:, k] += weight * bundles[kind].straight
+            links.append(
+                channel + _straight(strength, sites, arrays, self._hz)
+                if strength.any()
+                else channel
+            )
+        return trusted(links[0], self._incident, links[1])

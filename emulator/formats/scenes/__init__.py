@@ -1,0 +1,1 @@
+"""Scenes for ray tracing: checking a Mitsuba file, and tracing it with Sionna RT."""

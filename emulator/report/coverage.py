@@ -1,0 +1,63 @@
+"""A coverage map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+
+from emulator.base.errors import InputError
+from emulator.report.places import draw_fixed, label_points
+from emulator.report.style import FONT, add_legend, new_figure, prepared, set_title, short
+
+_LABELS = {
+    "gain": "Rate gained",
+    "rate": "Rate with surfaces",
+    "rate_without": "Rate without surfaces",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Coverage:
+    """What `coverage` returns. `table` has `x_m`, `y_m`, `rate`, `rate_without` and `gain`."""
+
+    table: pd.DataFrame
+    scheme: str
+    step_m: float
+    stations_m: list[list[float]]
+    surfaces_m: list[list[float]]
+    buildings_m: list[list[float]]
+
+    def plot(self, ax: Axes | None = None, column: str = "gain") -> Axes:
+        """The map of one column. Places that no path reaches stay blank."""
+        if column not in _LABELS:
+            raise InputError(f"column is {column!r}, but must be one of {', '.join(_LABELS)}")
+        ax, reached = prepared(ax, "x (m)", "y (m)"), self.table[self.table["rate"] > 0]
+        square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.step_m / 2
+        cells = reached[["x_m", "y_m"]].to_numpy()[:, None] + square
+        mesh = PolyCollection(list(cells), array=reached[column], edgecolors="face", linewidths=0.3)
+        mesh.set_clim(min(0, *reached[column], 0), max(1e-9, *reached[column], 0))
+        ax.add_collection(mesh)
+        entries, labels = draw_fixed(ax, self.stations_m, self.surfaces_m, self.buildings_m)
+        ax.update_datalim(self.table[["x_m", "y_m"]].to_numpy())
+        ax.autoscale()
+        ax.set_aspect("equal")
+        ax.grid(False)
+        bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
+        bar.set_label(f"{_LABELS[column]} (bit/s/Hz)", fontsize=FONT)
+        bar.ax.tick_params(labelsize=FONT - 1)
+        set_title(ax, f"One user of {short(self.scheme)}, with exact channels")
+        add_legend(ax, entries)
+        label_points(ax, labels)
+        return ax
+
+    @cached_property
+    def figure(self) -> Figure:
+        """The map of the gain, ready for `savefig`."""
+        width, height = np.ptp(self.table[["x_m", "y_m"]].to_numpy(), axis=0) + self.step_m
+        figure = new_figure(2, float(np.clip(0.45 + 2 * height / width, 0.8, 2.2)))
+        self.plot(figure.add_subplot())
+        return figure

@@ -1,0 +1,83 @@
+"""What every map shows, and labels that keep clear of each other."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.artist import Artist, allow_rasterization
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.patches import Patch
+from matplotlib.patheffects import withStroke
+from matplotlib.transforms import Bbox
+
+from emulator.report.style import FONT, GREY
+
+BUILDING = "#dddddd"
+MAX_SURFACE_LABELS = 32
+# In points from the marker, in order of preference.
+_PLACES = [(0, 7), (0, -7), (1, 0), (-1, 0), (1, 7), (-1, 7), (1, -7), (-1, -7), (0, 14), (0, -14)]
+
+Label = tuple[str, Sequence[float], str]  # text, position, colour
+Points = Sequence[Sequence[float]]
+
+
+def draw_fixed(
+    ax: Axes, stations_m: Points, surfaces_m: Points, buildings_m: Points
+) -> tuple[list[tuple[Any, str]], list[Label]]:
+    """Gives the legend's entries and the surfaces' labels."""
+    stations, surfaces = (np.array(each).reshape(-1, 3)[:, :2] for each in (stations_m, surfaces_m))
+    entries: list[tuple[Any, str]] = [
+        (ax.plot(*stations.T, "^", color="black", mec="white", mew=0.4, ms=6)[0], "station")
+    ]
+    if len(surfaces):
+        entries.append((ax.plot(*surfaces.T, "s", color=GREY, mfc="white", ms=5)[0], "surface"))
+    if buildings_m:
+        triangles = list(np.reshape(buildings_m, (-1, 3, 2)))
+        shapes = PolyCollection(
+            triangles, color=BUILDING, linewidths=0.6, zorder=1, rasterized=len(triangles) > 999
+        )
+        ax.add_collection(shapes, autolim=False)
+        entries.append((Patch(color=BUILDING), "building"))
+    return entries, [(str(r), at, GREY) for r, at in enumerate(surfaces[:MAX_SURFACE_LABELS])]
+
+
+class _Arranger(Artist):
+    """Places labels when the figure is drawn, since only then is its scale known. Each takes the
+    first free place round its point, and is left out if there is none."""
+
+    zorder = 2.9  # just before text
+
+    def __init__(self, ax: Axes, texts: list[Any]) -> None:
+        super().__init__()
+        self._ax, self._texts = ax, texts
+
+    @allow_rasterization
+    def draw(self, renderer: Any) -> None:
+        radius = renderer.points_to_pixels(2.5)
+        points = [self._ax.transData.transform(line.get_xydata()) for line in self._ax.lines]
+        taken = [Bbox([point - radius, point + radius]) for each in points for point in each]
+        for text in self._texts:
+            text.set_visible(True)
+            for side, up in _PLACES:
+                text.xyann = (4.5 * side, up)
+                text.set_horizontalalignment({-1: "right", 0: "center", 1: "left"}[side])
+                box = text.get_window_extent(renderer)
+                if (
+                    not box.count_overlaps(taken)
+                    and self._ax.bbox.count_contains(box.corners()) == 4
+                ):
+                    taken.append(box.padded(1))
+                    break
+            else:
+                text.set_visible(False)
+
+
+def label_points(ax: Axes, labels: Sequence[Label]) -> None:
+    style: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": FONT - 2}
+    style |= {"parse_math": False, "in_layout": False}
+    style["path_effects"] = [withStroke(linewidth=1.5, foreground="white")]
+    texts = [
+        ax.annotate(text, (x, y), (0, 0), color=colour, **style) for text, (x, y), colour in labels
+    ]
+    ax.add_artist(_Arranger(ax, texts))
