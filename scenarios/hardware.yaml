@@ -27,7 +27,7 @@ schemes:
     surface: {model: active, power_dbm: -11.5, noise_dbm: -80, max_gain_db: 20, shares_power: true}
 sweep:  # the seven active surfaces take a tenth of the five stations' power
   base_stations.max_power_dbm, schemes.active.surface.power_dbm:
-    [[-10, -21.5], [-5, -16.5], [0, -11.5], [5, -6.5], [10, -1.5], [15, 3.5], [20, 8.5]]
+    [[0, -11.5], [5, -6.5], [10, -1.5], [15, 3.5], [20, 8.5], [25, 13.5], [30, 18.5]]
 replications: 5
 figure:
   metrics: [sum_rate]

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
@@ -52,7 +53,10 @@ class _PluginSource:
         self.incident_is_fixed = bool(getattr(plugin, "incident_is_fixed", False))
 
     def at(self, time_s: float, users: Positions) -> Channels:
-        answer, lengths = self._at(time_s, deepcopy(users)), sizes(self._scenario, len(users.keys))
+        answer, lengths = (
+            self._at(time_s, deepcopy(replace(users, tracks=()))),
+            sizes(self._scenario, len(users.keys)),
+        )
         try:
             if not isinstance(answer, Channels):
                 raise InputError(f"it must return Channels, not {type(answer).__name__}")

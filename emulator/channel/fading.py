@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import Streams, complex_normal
-from emulator.mobility.track import Key, Positions
+from emulator.channel.geometry import phasors
+from emulator.mobility.track import Key, Positions, Track
 
 # Waves at these angles are a Gauss-Chebyshev rule for J0, exact to 1e-3 out to eight wavelengths.
 WAVES = 32
@@ -40,11 +41,18 @@ class DopplerFading:
     """
 
     def __init__(
-        self, link: str, shape: tuple[int, ...], streams: Streams, wavelength_m: float
+        self,
+        link: str,
+        shape: tuple[int, ...],
+        streams: Streams,
+        wavelength_m: float,
+        slot_s: float = 1.0,
     ) -> None:
         self._purpose, self._shape, self._streams = f"{link} waves", shape, streams
-        self._wavenumbers = 2 * np.pi / wavelength_m * _COSINES
+        self._turns, self._slot_s = _COSINES / wavelength_m, slot_s
+        self._ahead = 16 if np.prod(shape) < 2**14 else 3
         self._gains: dict[Key, NDArray[np.complex64]] = {}
+        self._blocks: dict[tuple[Key, float], tuple[int, NDArray[np.complex64]]] = {}
 
     def _draw(self, key: Key) -> NDArray[np.complex64]:
         size = (WAVES, 2 * int(np.prod(self._shape)))
@@ -52,15 +60,32 @@ class DopplerFading:
             self._streams(self._purpose, *key).standard_normal(size, np.float32).view(np.complex64)
         )
 
+    def _at(self, key: Key, travelled_m: FloatArray) -> NDArray[np.complex64]:
+        waves = phasors(travelled_m[:, None] * self._turns) * np.float32(1 / np.sqrt(2 * WAVES))
+        return (waves @ self._gains[key]).reshape(-1, *self._shape)
+
+    def _in_block(self, key: Key, track: Track, slot: int, late_s: float) -> NDArray[np.complex64]:
+        """Reading the gains is most of the work, so a fixed block of slots shares one reading."""
+        block, place = divmod(slot, self._ahead)
+        if self._blocks.get((key, late_s), (None,))[0] != block:
+            time_s = (block * self._ahead + np.arange(self._ahead)) * self._slot_s + late_s
+            self._blocks.pop((key, late_s), None)
+            self._blocks[key, late_s] = block, self._at(key, track.travelled_by(time_s))
+        return self._blocks[key, late_s][1][place]
+
     def __call__(self, slot: int, receivers: Positions) -> ComplexArray:
-        known = self._gains  # of those who have left, they are dropped
-        self._gains = {
-            key: known[key] if key in known else self._draw(key) for key in receivers.keys
-        }
-        waves = np.exp(1j * receivers.travelled_m[:, None] * self._wavenumbers) / np.sqrt(2 * WAVES)
-        result = np.empty((self._shape[0], len(waves), *self._shape[1:]), complex)
+        if list(self._gains) != receivers.keys or len(self._blocks) > 4 * len(self._gains):
+            known, self._blocks = self._gains, {}  # of those who have left, they are dropped
+            self._gains = {
+                key: known[key] if key in known else self._draw(key) for key in receivers.keys
+            }
+        result = np.empty((self._shape[0], len(receivers.keys), *self._shape[1:]), complex)
+        late_s = round(receivers.time_s - slot * self._slot_s, 9)
         for k, key in enumerate(receivers.keys):
-            result[:, k] = (waves[k].astype(np.complex64) @ self._gains[key]).reshape(self._shape)
+            if receivers.tracks:
+                result[:, k] = self._in_block(key, receivers.tracks[k], slot, late_s)
+            else:
+                result[:, k] = self._at(key, receivers.travelled_m[k : k + 1])[0]
         return result
 
 

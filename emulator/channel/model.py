@@ -1,6 +1,6 @@
 """The built-in channel model: path loss times Rician fading, for each of the three link types."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from math import inf, sqrt
 
 import numpy as np
@@ -44,7 +44,7 @@ class Air:
 
 def _fading(name: str, shape: tuple[int, ...], air: Air, streams: Streams) -> Fading:
     if air.fading == "doppler":
-        return DopplerFading(name, shape, streams, air.wavelength_m)
+        return DopplerFading(name, shape, streams, air.wavelength_m, air.slot_s)
     if air.fading == "independent":
         return IndependentFading(name, shape, streams)
     if name == "incident":
@@ -157,7 +157,7 @@ class ChannelModel:
 
     def at(self, time_s: float, users: Positions) -> Channels:
         slot = int((time_s + TIME_TOLERANCE_S) // self._slot_s)
-        arrays = replace(self._user_arrays, position_m=users.position_m)
+        arrays = Sites(users.position_m, self._user_arrays.offsets)
         return trusted(
             self._direct.at(slot, arrays, users),
             self._first_incident if self.incident_is_fixed else self._incident_at(slot),

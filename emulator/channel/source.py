@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 
@@ -74,10 +74,10 @@ class Moment:
     visits: list[Visit]
     stations_down: list[int]
     look: Callable[[float], View]
-    shared: dict[Any, Any] = field(default_factory=dict)  # what one scheme made for all
+    _views: dict[float, View] = field(default_factory=dict)
 
     def ago(self, delay_s: float = 0.0) -> View:
         """Where these users were, and their true channels."""
-        if delay_s not in self.shared:
-            self.shared[delay_s] = self.look(self.time_s - delay_s)
-        return self.shared[delay_s]
+        if delay_s not in self._views:
+            self._views[delay_s] = self.look(self.time_s - delay_s)
+        return self._views[delay_s]

@@ -1,9 +1,12 @@
 """The paper's estimation error: each coefficient h is seen as h + e, with e ~ CN(0, δ|h|²)."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams, complex_normal
@@ -14,10 +17,13 @@ from emulator.csi.tracking import FixedTracker, UserTracker
 from emulator.mobility.track import Positions
 from emulator.surface.hardware import Hardware
 
+CHUNK = 2**14  # coefficients at a time, which stay in the cache
 
-def with_error(array: ComplexArray, delta: float, draws: ComplexArray) -> ComplexArray:
+
+def with_error(array: ComplexArray, delta: float, draws: NDArray[Any]) -> ComplexArray:
     """`array` as it is measured, given CN(0, 1) `draws`."""
-    return array + draws * (np.sqrt(delta) * np.abs(array))
+    sizes = np.abs(array.astype(draws.dtype, copy=False))  # single precision is much faster
+    return array + draws * (math.sqrt(delta) * sizes)
 
 
 @dataclass
@@ -54,19 +60,28 @@ class DeltaMeter:
     def _measure(
         self, now: Moment, link: str, array: ComplexArray, kept: BoolArray | None = None
     ) -> ComplexArray:
-        """The links that are `kept`, on the two leading axes. Schemes share the draws."""
-        if kept is not None and kept.all():
-            kept = None
-        part = array if kept is None else array[kept]
-        if self.delta:
-            if (key := f"{link} error") not in now.shared:
-                now.shared[key] = complex_normal(self.streams(key, now.slot), array.shape)
-            draws = now.shared[key]
-            part = with_error(part, self.delta, draws if kept is None else draws[kept])
+        """The links that are `kept`, on the two leading axes. Each link has a stream of its own, so
+        that all schemes see the same error on it, and none is drawn for a link that is not kept."""
+        if not self.delta:
+            return array if kept is None or kept.all() else array * kept[..., None, None, None]
+        rng = self.streams.quick(f"{link} error", now.slot)
         if kept is None:
-            return part
-        measured = np.zeros(array.shape, complex)
-        measured[kept] = part
+            return with_error(array, self.delta, complex_normal(rng, array.shape))
+        bits, measured = rng.bit_generator, np.zeros(array.shape, complex)
+        state: Any = bits.state
+        seeds, places = bits.random_raw((*kept.shape, 4)), kept.nonzero()
+        step = max(CHUNK // max(math.prod(array.shape[2:]), 1), 1)
+        for first in range(0, len(places[0]), step):
+            rows, columns = places[0][first : first + step], places[1][first : first + step]
+            part = array[rows, columns]
+            draws = np.empty((*part.shape, 2), np.float32)
+            for seed, own in zip(seeds[rows, columns], draws, strict=True):
+                state["state"]["state"] = seed
+                bits.state = state
+                rng.standard_normal(dtype=np.float32, out=own)
+            measured[rows, columns] = with_error(
+                part, self.delta / 2, draws.view(np.complex64)[..., 0]
+            )
         return measured
 
     def _tracked(self, link: str, measured: ComplexArray, users: Positions) -> ComplexArray:

@@ -10,10 +10,11 @@ from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
 from emulator.csi.acquisition import Estimate
+from emulator.csi.gains import realigned
 from emulator.engine.feedback import ProportionalFair
 from emulator.engine.limits import feasible_matching, feasible_precoding, feasible_reflection
 from emulator.matching.protocol import Budget, Matcher, Matching
-from emulator.mobility.track import Key, Visit
+from emulator.mobility.track import Visit
 from emulator.precoding.problem import Precoder, Precoding, Problem, with_surfaces_at
 from emulator.precoding.solver import JointPrecoder
 from emulator.surface.models import PASSIVE, Surface
@@ -45,7 +46,8 @@ class Controller:
     refusal: Callable[[str, int, InputError], InputError] = _refusal
 
     def __post_init__(self) -> None:
-        self._last_w: dict[Key, ComplexArray] = {}
+        self._last_w: ComplexArray | None = None
+        self._served: Sequence[Visit] = []
 
     def problem(
         self, estimate: Estimate, visits: Sequence[Visit], slot: int, purpose: str = "precoding"
@@ -53,9 +55,11 @@ class Controller:
         """An estimate without surfaces leaves the controller none to set."""
         surfaces, elements = estimate.channels.reflection_shape
         fixed, previous_w = np.array([visit.weight for visit in visits]), None
-        if self.warm_start and self._last_w and purpose == "precoding":
-            silent = np.zeros_like(next(iter(self._last_w.values())))
-            previous_w = np.stack([self._last_w.get(v.key, silent) for v in visits], axis=2)
+        if self.warm_start and self._last_w is not None and purpose == "precoding":
+            previous_w = self._last_w
+            if visits != self._served:  # a newcomer starts silent
+                moved = realigned(np.moveaxis(previous_w, 2, 0), self._served, visits)
+                previous_w = np.ascontiguousarray(np.moveaxis(moved, 0, 2))
         return Problem(
             channels=estimate.channels,
             pairs=estimate.pairs,
@@ -64,7 +68,7 @@ class Controller:
             weights=self.fairness.weights(visits, fixed) if self.fairness else fixed,
             phases=self.phases,
             reflection=self.reflection[:surfaces, :elements],
-            rng=self.streams(purpose, slot),
+            rng=self.streams.quick(purpose, slot),
             previous_w=previous_w,
             surface=self.surface,
         )
@@ -80,7 +84,12 @@ class Controller:
 
     def precode(self, problem: Problem, slot: int) -> Choice:
         try:
-            return self.checked(problem, self.precoder(problem), final=self.is_plugin)
+            answer = self.precoder(problem)
+            if (
+                isinstance(answer, Precoding) and not self.is_plugin
+            ):  # tests hold ours to the limits
+                return Choice(answer, final=False)
+            return self.checked(problem, answer, final=self.is_plugin)
         except InputError as cause:
             raise self.refusal("solver", slot, cause) from None
 
@@ -98,7 +107,7 @@ class Controller:
     def adopt(self, precoding: Precoding, visits: Sequence[Visit]) -> None:
         if precoding.reflection.size:
             self.reflection = precoding.reflection
-        self._last_w = {visit.key: precoding.w[:, :, k].copy() for k, visit in enumerate(visits)}
+        self._last_w, self._served = precoding.w, visits
 
     def learn(
         self, visits: Sequence[Visit], net_rates: FloatArray, backoff: FloatArray | None

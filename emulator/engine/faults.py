@@ -74,6 +74,8 @@ class Faults:
         self._log.add("events", **self._clock.stamp(), event=f"{event.event}_{verb}", target=target)
 
     def _active(self, time_s: float) -> list[Fault]:
+        if not self._events:
+            return []
         since = (
             active
             for began, active in reversed(self._history)

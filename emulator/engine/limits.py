@@ -1,4 +1,4 @@
-"""Every answer of a precoder or a matcher, built in or not, must keep the network's limits."""
+"""A matching, and a precoding from a plugin or from outside, must keep the network's limits."""
 
 import numpy as np
 

@@ -4,14 +4,15 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.channel.snapshot import end_to_end
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.channel.snapshot import Channels
 from emulator.channel.source import Moment, Reach
 from emulator.csi.acquisition import Estimate
 from emulator.csi.counts import PilotDebt
 from emulator.engine.clock import Clock
+from emulator.precoding.fast import scored
 from emulator.precoding.problem import Precoding
-from emulator.precoding.rates import added_noise, rates_on, station_powers_w
+from emulator.precoding.rates import station_powers_w, user_rates
 from emulator.results.columns import COLUMNS
 from emulator.results.log import Log
 from emulator.surface.hardware import Hardware
@@ -69,35 +70,39 @@ class Scorer:
     reach: Reach = field(default_factory=Reach)
     power: PowerModel = field(default_factory=PowerModel)
 
+    def _rates(
+        self, channels: Channels, pairs: BoolArray, w: ComplexArray, reflection: ComplexArray
+    ) -> tuple[FloatArray, ComplexArray]:
+        rates, channel = scored(channels, pairs, w, reflection, self.noise_w)
+        if self.hardware.amplifier:
+            rates = user_rates(channels, w, reflection, self.noise_w, self.hardware.surface)
+        return rates, channel
+
     def score(
         self, frame: int, now: Moment, decision: Decision
     ) -> tuple[Outcome, FloatArray | None]:
         """Log the slot. Unmatched pairs still reflect. Also gives the amplifiers' back-off."""
         (positions, truth), precoding = now.ago(), decision.precoding
-        truth, known, w, noise_w = (
-            self.reach(truth),
-            decision.estimate.channels,
-            precoding.w,
-            self.noise_w,
-        )
-        surface, amplifier = self.hardware.surface, self.hardware.amplifier
+        truth, known, w = self.reach(truth), decision.estimate.channels, precoding.w
+        amplifier = self.hardware.amplifier
         reflection, backoff, amplified_w = self.hardware.realised(decision.reflection), None, 0.0
         if amplifier and reflection.size:
             intake_w = amplifier.intake_w(truth.incident, w)
             backoff = amplifier.backoff(reflection, intake_w)
             reflection = reflection * backoff
             amplified_w = float(amplifier.output_w(reflection, intake_w).sum())
-        real, believed = end_to_end(truth, reflection), end_to_end(known, precoding.reflection)
-        rates = rates_on(real, w, noise_w, added_noise(truth, reflection, noise_w, surface))
-        added = added_noise(known, precoding.reflection, noise_w, surface)
-        expected = rates_on(believed, w, noise_w, added)
+        everyone = np.ones((len(now.visits), len(reflection)), bool)
+        rates, real = self._rates(truth, everyone, w, reflection)
+        expected, believed = self._rates(known, decision.estimate.pairs, w, precoding.reflection)
         fixed = np.array([visit.weight for visit in now.visits])
         overhead = self.debt.overhead_fraction(decision.pilot_symbols)
         sum_rate, net_rates = float(fixed @ rates), rates * (1 - overhead)
 
         powers_w = station_powers_w(precoding.w)
-        powers_w[now.stations_down] = 0
-        power_w, when = float(powers_w.sum()), self.clock.stamp(self.name)
+        sent = (
+            power_w for b, power_w in enumerate(powers_w.tolist()) if b not in now.stations_down
+        )
+        power_w, when = sum(sent, 0.0), self.clock.stamp(self.name)
         self.log.add(
             "slots",
             **when,
@@ -117,21 +122,14 @@ class Scorer:
             surfaces_set=decision.pairs_acquired > 0,
             training_symbols=decision.training_symbols,
         )
-        values = np.column_stack([positions.position_m, rates, net_rates, decision.weights])
-        for visit, (x, y, z, rate, net, weight) in zip(now.visits, values.tolist(), strict=True):
-            self.log.add(
-                "users",
-                **when,
-                user=visit.id,
-                x_m=x,
-                y_m=y,
-                z_m=z,
-                weight=visit.weight,
-                rate=rate,
-                net_rate=net,
-                throughput_bps=net * self.bandwidth_hz,
-                scheduling_weight=weight,
-            )
+        columns = positions.position_m, rates, net_rates, decision.weights
+        stamp, rows = (
+            (self.name, now.slot, now.time_s),
+            zip(now.visits, *(c.tolist() for c in columns), strict=True),
+        )
+        for visit, (x, y, z), rate, net, weight in rows:
+            user, bps = self.log.user(visit.id), net * self.bandwidth_hz
+            self.log.add_row("users", (*stamp, user, x, y, z, visit.weight, rate, net, bps, weight))
         return Outcome(sum_rate, sum_rate * (1 - overhead), rates, net_rates), backoff
 
     def score_empty(self, frame: int) -> None:

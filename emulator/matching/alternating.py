@@ -55,7 +55,7 @@ def _alternate(problem: Problem, budget: Budget, step: Step) -> Matching:
 
 
 def match_lcr(problem: Problem, budget: Budget) -> Matching:
-    from emulator.matching.lcr import relax_and_round  # CVXPY takes a second to import
+    from emulator.matching.lcr import relax_and_round  # SciPy's sparse matrices import slowly
 
     return _alternate(problem, budget, relax_and_round)
 

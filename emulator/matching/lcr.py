@@ -1,44 +1,61 @@
 """Linear conic relaxation (equation 46) of one user's zero-one problem, and its rounding."""
 
-import threading
 from functools import lru_cache
+from typing import Any
 
-import cvxpy as cp
+import clarabel
 import numpy as np
+from scipy import sparse
 
 from emulator.base.arrays import BoolArray, FloatArray
 from emulator.matching.quadratic import QuadraticForm
 from emulator.matching.simple import best_of_each_row
-from emulator.precoding import conic
+
+TOLERANCE = 1e-6
 
 
-class _Relaxation:
-    """The semidefinite program of order R + 1. CVXPY compiles it once; only the cost changes."""
-
-    def __init__(self, surfaces: int, max_matched: int) -> None:
-        self._lifted = cp.Variable((surfaces + 1, surfaces + 1), PSD=True)  # C5 and C7
-        self._cost = cp.Parameter((surfaces + 1, surfaces + 1))
-        u, U = self._lifted[0, 1:], self._lifted[1:, 1:]
-        constraints = [
-            self._lifted[0, 0] == 1,
-            cp.diag(U) == u if surfaces > 1 else U[0] == u,  # C3
-            cp.sum(u) <= max_matched,  # C4
-            cp.sum(U, axis=0) <= max_matched * u,  # C6
-        ]
-        objective = cp.Minimize(cp.sum(cp.multiply(self._cost, self._lifted)))
-        self._program = cp.Problem(objective, constraints)
-        self._lock = threading.Lock()
-
-    def solve(self, form: QuadraticForm) -> tuple[FloatArray, float]:
-        cost = np.zeros(self._cost.shape)
-        cost[1:, 1:], cost[0, 1:], cost[1:, 0] = form.omega, -form.zeta, -form.zeta
-        with self._lock:
-            self._cost.value = cost / form.scale
-            bound = conic.solve(self._program) * form.scale
-            return np.asarray(self._lifted.value)[0, 1:], bound
+@lru_cache(maxsize=16)
+def _cones(surfaces: int, max_matched: int) -> tuple[Any, ...]:
+    """The program's constant part. Its variables are u and the upper triangle of U without the
+    diagonal, which C3 makes equal to u."""
+    R, (i, j) = surfaces, np.triu_indices(surfaces, 1)
+    count = R + len(i)
+    place = np.zeros((R + 1, R + 1), int)  # each entry's variable, in the lifted matrix
+    place[0, 1:] = place[range(1, R + 1), range(1, R + 1)] = range(R)
+    place[i + 1, j + 1] = np.arange(R, count)
+    limits = np.zeros((R + 1, count))
+    limits[0, :R] = 1  # C4
+    limits[range(1, R + 1), range(R)] = 1 - max_matched  # C6
+    limits[i + 1, range(R, count)] = limits[j + 1, range(R, count)] = 1
+    column, row = (axis[1:] for axis in np.tril_indices(R + 1))  # Clarabel's order, less the corner
+    lifted = sparse.csc_matrix(
+        (-np.where(row == column, 1, np.sqrt(2)), (1 + np.arange(len(row)), place[row, column]))
+    )
+    bounds = np.zeros(R + 2 + len(row))
+    bounds[0], bounds[R + 1] = max_matched, 1
+    matrix = sparse.vstack([sparse.csc_matrix(limits), lifted], "csc")
+    return sparse.csc_matrix((count, count)), matrix, matrix.T, bounds, (i, j)
 
 
-_relaxation = lru_cache(maxsize=16)(_Relaxation)
+def relax(form: QuadraticForm, max_matched: int) -> tuple[FloatArray, float]:
+    """The semidefinite program of order R + 1: its u, and a lower bound from its dual."""
+    R, scale = len(form.zeta), form.scale
+    zero, matrix, transposed, bounds, upper = _cones(R, max_matched)
+    cost = np.concatenate([form.omega.diagonal() - 2 * form.zeta, 2 * form.omega[upper]]) / scale
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads, settings.direct_solve_method = False, 1, "qdldl"
+    settings.presolve_enable = settings.chordal_decomposition_enable = False
+    settings.equilibrate_enable = settings.iterative_refinement_enable = False
+    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = TOLERANCE
+    cones = [clarabel.NonnegativeConeT(R + 1), clarabel.PSDTriangleConeT(R + 1)]
+    found = clarabel.DefaultSolver(zero, cost, matrix, bounds, cones, settings).solve()
+    if found.status != clarabel.SolverStatus.Solved:
+        from emulator.matching import lcr_reference  # CVXPY takes a second to import
+
+        return lcr_reference.relax(form, max_matched)
+    # Every variable is within ±1, so what the dual point misses of feasibility can cost no more.
+    missed = np.abs(cost + transposed @ np.array(found.z)).sum()
+    return np.array(found.x[:R]), float(found.obj_val_dual - missed) * scale
 
 
 def rounded(form: QuadraticForm, relaxed: FloatArray, max_matched: int) -> BoolArray:
@@ -59,5 +76,5 @@ def rounded(form: QuadraticForm, relaxed: FloatArray, max_matched: int) -> BoolA
 
 def relax_and_round(form: QuadraticForm, max_matched: int) -> tuple[BoolArray, float]:
     """A feasible subset, and a lower bound on the objective of every feasible subset."""
-    relaxed, bound = _relaxation(len(form.zeta), max_matched).solve(form)
+    relaxed, bound = relax(form, max_matched)
     return rounded(form, relaxed, max_matched), bound

@@ -1,5 +1,6 @@
 """A user's path through space and time."""
 
+from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -52,17 +53,30 @@ class Track:
         legs_m = np.linalg.norm(np.diff(self.position_m, axis=0), axis=1)
         return np.concatenate([[0.0], np.cumsum(legs_m)])
 
+    @property
+    def _lists(self) -> tuple[memoryview, memoryview]:
+        """Times and distances, which give plain floats: those are faster to work with."""
+        return self.time_s.data, self._travelled_m.data
+
     def at(self, time_s: float) -> tuple[FloatArray, float, float]:
         """Position, distance travelled and speed. The first leg extends back before the start, so
         that a delayed estimate is as stale in a user's first slot as in any other."""
-        leg = max(int(self.time_s.searchsorted(time_s, "right")) - 1, 0)
-        if leg == self.time_s.size - 1:
-            return self.position_m[-1], self._travelled_m[-1], 0.0
-        took_s = self.time_s[leg + 1] - self.time_s[leg]
-        share = (time_s - self.time_s[leg]) / took_s
-        origin, length_m = self.position_m[leg], self._travelled_m[leg + 1] - self._travelled_m[leg]
-        position_m = origin + share * (self.position_m[leg + 1] - origin)
-        return position_m, self._travelled_m[leg] + share * length_m, length_m / took_s
+        times, marks = self._lists
+        leg = max(bisect_right(times, time_s) - 1, 0)
+        if leg == len(times) - 1:
+            return self.position_m[-1], marks[-1], 0.0
+        took_s, length_m = times[leg + 1] - times[leg], marks[leg + 1] - marks[leg]
+        share, (origin, goal) = (
+            (time_s - times[leg]) / took_s,
+            self.position_m[leg : leg + 2].tolist(),
+        )
+        position_m = np.array([a + share * (b - a) for a, b in zip(origin, goal, strict=True)])
+        return position_m, marks[leg] + share * length_m, length_m / took_s
+
+    def travelled_by(self, time_s: FloatArray) -> FloatArray:
+        """The distance of `at`, for many times."""
+        before_m = np.minimum(time_s - self.start_s, 0) * self.at(self.start_s)[2]
+        return np.interp(time_s, self.time_s, self._travelled_m) + before_m
 
     def during(self, duration_s: float) -> "Track":
         """The part between time 0 and `duration_s`, which the track must overlap."""
@@ -119,13 +133,16 @@ class Positions:
     position_m: FloatArray  # [k, 3]
     travelled_m: FloatArray  # [k]
     speed_mps: FloatArray  # [k]
+    time_s: float = 0.0
+    tracks: Sequence[Track] = ()  # if they are known
 
     @classmethod
     def of(cls, visits: Sequence[Visit], time_s: float) -> "Positions":
         states = zip(*(visit.track.at(time_s) for visit in visits), strict=True)
         position_m, travelled_m, speed_mps = (np.array(column) for column in states)
         keys, indices = [visit.key for visit in visits], [visit.index for visit in visits]
-        return cls(keys, indices, position_m, travelled_m, speed_mps)
+        tracks = [visit.track for visit in visits]
+        return cls(keys, indices, position_m, travelled_m, speed_mps, time_s, tracks)
 
     @classmethod
     def standing(cls, position_m: FloatArray) -> "Positions":

@@ -2,10 +2,12 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.channel.snapshot import Channels
 from emulator.precoding.kernels.solve import solve
 from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 from emulator.precoding.problem import Precoding, Problem, check_precision
@@ -14,6 +16,11 @@ from emulator.surface.phases import Phases
 # In bit/s/Hz for each stream: where steps become too stiff, and where they are still free.
 STIFF_RATE, SUPPLE_RATE = 5.0, 4.0
 FEW_STREAMS, DIRECT_SHARE = 0.75, 0.1
+
+
+_NO_CHANNEL, _NO_RATES = np.zeros((0, 0, 0), complex), np.zeros(0)
+_NO_GAINS = np.zeros((0, 0))
+_ones = lru_cache(maxsize=16)(np.ones)  # only ever read
 
 
 def levels_of(phases: Phases) -> int:
@@ -52,17 +59,48 @@ def improve(
         *links_of(problem),
         w,
         reflection,
-        np.ones(w.shape[1:3]) if fresh_gains is None else fresh_gains,
+        _ones(w.shape[1:3]) if fresh_gains is None else fresh_gains,
         float(fresh_share),
         levels_of(problem.phases),
         bool(accelerate),
         float(tolerance),
         history,
+        _NO_CHANNEL,
+        _NO_RATES,
     )
     history = history[: iterations + 1] / math.log(2)
     check_precision(gain if math.isfinite(history[-1]) else math.inf)
     w *= amplitude[:, None, None, None]
     return Precoding(w, reflection, float(history[-1]), history, iterations, converged)
+
+
+def scored(
+    channels: Channels, pairs: BoolArray, w: ComplexArray, reflection: ComplexArray, noise_w: float
+) -> tuple[FloatArray, ComplexArray]:
+    """The users' rates through `pairs`, and the end-to-end channel [p, (k, u), (b, m)]: what
+    `user_rates` gives without amplifiers, several times as fast."""
+    B, K, P, U, M = channels.direct.shape
+    h, rates = np.empty((P, K * U, B * M), complex), np.zeros(K)
+    *_, gain = solve(
+        channels.direct,
+        channels.incident,
+        channels.reflected,
+        np.ascontiguousarray(pairs),
+        _ones(B),
+        _ones(K),
+        scaled := w * noise_w**-0.5,
+        reflection.copy(),
+        _NO_GAINS,
+        0.0,
+        IDEAL,
+        False,
+        0.0,
+        np.empty(1),
+        h,
+        rates,
+    )
+    check_precision(gain * np.vdot(scaled, scaled).real / (B * M * P))
+    return rates * (1 / math.log(2)), h
 
 
 def has_rivals(problem: Problem, found: Precoding) -> bool:

@@ -38,7 +38,7 @@ def receive(
 
 def station_powers_w(w: ComplexArray) -> FloatArray:
     """What each station [b] sends."""
-    return np.square(w.view(float)).sum(axis=(1, 2, 3))
+    return np.vecdot(flat := w.reshape(len(w), -1), flat).real
 
 
 def amplified_noise(channels: Channels, reflection: ComplexArray, ratio: float) -> ComplexArray:
@@ -50,25 +50,6 @@ def amplified_noise(channels: Channels, reflection: ComplexArray, ratio: float) 
     return ratio * paths @ paths.conj().swapaxes(-1, -2)
 
 
-def rates_on(
-    channel: ComplexArray, w: ComplexArray, noise_w: float, added: ComplexArray | float = 0.0
-) -> FloatArray:
-    """Each user's rate [k] in bit/s/Hz on an end-to-end channel, summed over subcarriers."""
-    B, P, K, M = w.shape
-    stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
-    streams = stacked @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
-    sinr, _ = receive(streams.reshape(P, K, -1, K), added)
-    return np.log1p(sinr).sum(axis=0) / np.log(2)
-
-
-def added_noise(
-    channels: Channels, reflection: ComplexArray, noise_w: float, surface: Surface
-) -> ComplexArray | float:
-    if isinstance(surface, ActiveSurface) and reflection.size:
-        return amplified_noise(channels, reflection, surface.noise_w / noise_w)
-    return 0.0
-
-
 def user_rates(
     channels: Channels,
     w: ComplexArray,
@@ -76,8 +57,15 @@ def user_rates(
     noise_w: float,
     surface: Surface = PASSIVE,
 ) -> FloatArray:
-    added = added_noise(channels, reflection, noise_w, surface)
-    return rates_on(end_to_end(channels, reflection), w, noise_w, added)
+    """Each user's rate [k] in bit/s/Hz, summed over subcarriers."""
+    B, P, K, M = w.shape
+    channel = end_to_end(channels, reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
+    streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
+    added: ComplexArray | float = 0.0
+    if isinstance(surface, ActiveSurface) and reflection.size:
+        added = amplified_noise(channels, reflection, surface.noise_w / noise_w)
+    sinr, _ = receive(streams.reshape(P, K, -1, K), added)
+    return np.log1p(sinr).sum(axis=0) / np.log(2)
 
 
 def rate_of(problem: Problem, w: ComplexArray, reflection: ComplexArray) -> float:

@@ -18,7 +18,7 @@ from emulator.precoding.problem import (
     snapshot_problem,
     surfaces_in_use,
 )
-from emulator.surface.models import PASSIVE, ActiveSurface, Surface, checked_surface
+from emulator.surface.models import ActiveSurface, PassiveSurface, Surface, checked_surface
 from emulator.surface.phases import Phases, project, random_phases, relaxed
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
@@ -40,7 +40,7 @@ class JointPrecoder:
     accelerate: bool = True
 
     def __call__(self, problem: Problem) -> Precoding:
-        on_hardware = problem.surface != PASSIVE and problem.reflection.size
+        on_hardware = not isinstance(problem.surface, PassiveSurface) and problem.reflection.size
         found = self._on_hardware(problem) if on_hardware else self._lossless(problem)
         if len(found) == 1:
             return found[0]

@@ -85,7 +85,9 @@ def add_legend(ax: Axes, entries: Sequence[tuple[Any, str]]) -> None:
         loc="upper center",
         bbox_to_anchor=(0.5, 0),
         bbox_transform=below,
-        ncols=max(1, min(4, 55 // (max(map(len, labels)) + 4))),
+        ncols=len(labels)
+        if sum(map(len, labels)) + 6 * len(labels) <= 66
+        else max(1, min(4, 55 // (max(map(len, labels)) + 4))),
         fontsize=FONT - 1,
         frameon=False,
         handlelength=1.6,

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from operator import itemgetter
 from typing import Any
 
 from emulator.results.columns import COLUMNS
@@ -9,6 +10,7 @@ from emulator.results.tables import Tables, from_rows, schema
 
 PIECE_ROWS = 10_000
 PIECE_SECONDS = 3.0  # what a killed run loses at most, once a slot ends
+_IN_ORDER = {name: itemgetter(*columns) for name, columns in COLUMNS.items()}
 
 
 class Log:
@@ -17,19 +19,26 @@ class Log:
     def __init__(self, text_ids: bool, deliver: Callable[[Tables], None]) -> None:
         self._schemas = {name: schema(name, text_ids) for name in COLUMNS}
         self._deliver, self._text_ids = deliver, text_ids
-        self._pending: list[tuple[str, dict[str, Any]]] = []
+        self._pending: list[tuple[str, tuple[Any, ...]]] = []
         self._rows: dict[str, list[tuple[Any, ...]]] = {name: [] for name in COLUMNS}
         self._count, self._due = 0, time.monotonic() + PIECE_SECONDS
         self._delivered = False
 
+    def user(self, name: int | str) -> int | str:
+        return str(name) if self._text_ids else name
+
     def add(self, table: str, **row: Any) -> None:
-        if self._text_ids and "user" in row:
-            row["user"] = str(row["user"])
+        if "user" in row:
+            row["user"] = self.user(row["user"])
+        self.add_row(table, _IN_ORDER[table](row))
+
+    def add_row(self, table: str, row: tuple[Any, ...]) -> None:
+        """With the values in the order of the table's columns."""
         self._pending.append((table, row))
 
     def end_slot(self) -> None:
         for table, row in self._pending:
-            self._rows[table].append(tuple([row[column] for column in COLUMNS[table]]))
+            self._rows[table].append(row)
         self._count += len(self._pending)
         self._pending.clear()
         if self._count >= PIECE_ROWS or time.monotonic() >= self._due:

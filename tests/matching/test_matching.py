@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 from emulator import Budget, Channels, InputError, match
+from emulator.matching import lcr, lcr_reference
 from emulator.matching.adaptive import match_adaptive
 from emulator.matching.lcr import relax_and_round
 from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
@@ -91,3 +92,15 @@ def test_rounded_lcr_achieves_the_rate_of_exhaustive_search():
         rate["lcr"] == pytest.approx(rate["exhaustive"], rel=0.01) and rate["lcr"] > rate["random"]
     )
     assert len(logged) == 15 and (logged.relaxation_bound <= logged.rounded_objective + 1e-6).all()
+
+
+@pytest.mark.parametrize(("surfaces", "limit"), [(1, 1), (2, 1), (7, 2), (12, 5)])
+def test_the_direct_relaxation_is_cvxpys(surfaces, limit, monkeypatch):
+    reference = lcr_reference.relax
+    monkeypatch.setattr(lcr_reference, "relax", None)  # no second try
+    for rng in map(np.random.default_rng, range(10)):
+        root = rng.normal(size=(surfaces, surfaces))
+        form = QuadraticForm(root @ root.T / surfaces, rng.normal(size=surfaces) + 0.5)
+        (u, bound), (expected_u, expected) = lcr.relax(form, limit), reference(form, limit)
+        assert bound == pytest.approx(expected, rel=1e-4, abs=1e-4) and bound <= expected + 1e-6
+        assert u == pytest.approx(expected_u, abs=0.02)

@@ -88,7 +88,8 @@ def receive(links: Links, point: Point, state: State) -> float:
             for u in range(U):
                 sinr += abs2(z[u])
             backward(covariance, z)
-            rate += links.weights[k] * math.log1p(sinr)
+            state.rates[p, k] = math.log1p(sinr)
+            rate += links.weights[k] * state.rates[p, k]
 
             state.S[p, k] = math.sqrt(links.weights[k] * (1 + sinr))
             shrunk = state.S[p, k] / (1 + sinr)

@@ -39,6 +39,7 @@ class State(NamedTuple):
     x: ComplexArray  # [p, k, u], the conjugate of the paper's ξ and ϖ
     H: ComplexArray  # [p, k, t] = x h
     S: FloatArray  # [p, k] = √μ, the diagonal of the target
+    rates: FloatArray  # [p, k], unweighted
     floor: ComplexArray  # [p, k, u, u], the covariance of a user's noise, lower triangle
     residual: ComplexArray  # [p, k, j] = S − HW
     live: BoolArray  # [p, k]; a stream that is off has W = 0, and costs no further work
@@ -61,6 +62,14 @@ def aligned(size: int) -> FloatArray:
     buffer = np.empty(size + WIDTH)
     skip = (WIDTH - np.int64(buffer.ctypes.data // 8) % WIDTH) % WIDTH
     return buffer[skip : skip + size]
+
+
+@allocating
+def zeros(size: int) -> FloatArray:
+    result = aligned(size)
+    for i in range(size):
+        result[i] = 0.0
+    return result
 
 
 @allocating
@@ -130,8 +139,7 @@ def new_point(links: Links) -> Point:
     P, K, _, T = links.D.shape
     R, count = links.G.shape[1], links.G.shape[3]
     offset = (2 * P * K * T + BLOCK - 1) // BLOCK * BLOCK
-    flat = aligned(offset + R * count * BLOCK)
-    flat[:] = 0
+    flat = zeros(offset + R * count * BLOCK)
     W = flat[: 2 * P * K * T].view(np.complex128).reshape((P, K, T))
     return Point(flat, W, flat[offset:].reshape((R, count, BLOCK)))
 
@@ -151,13 +159,14 @@ def new_state(links: Links) -> State:
         np.empty((P, K, U), np.complex128),
         np.empty((P, K, T), np.complex128),
         np.empty((P, K), np.float64),
+        np.empty((P, K), np.float64),
         floor,
         np.empty((P, K, K), np.complex128),
         live,
         np.empty((P, 1 + K), np.int64),
         np.empty((P, 1 + K * U), np.int64),
         blocks(1, R, count)[0],
-        np.zeros(links.stations),
+        zeros(links.stations),
         blocks(1, K * U, count)[0],
         blocks(count, P, K),
         blocks(count, P, K),
@@ -171,8 +180,11 @@ def new_state(links: Links) -> State:
 @kernel
 def read_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexArray) -> None:
     """Fill `point` from `w` [b, p, k, m], in units of each station's limit, and `reflection`."""
-    for b, p, k, m in np.ndindex(w.shape):
-        point.W[p, k, b * w.shape[3] + m] = w[b, p, k, m]
+    P, K, T = point.W.shape
+    for p in range(P):
+        for k in range(K):
+            for t in range(T):
+                point.W[p, k, t] = w[t // w.shape[3], p, k, t % w.shape[3]]
     for r in range(links.surface.size):
         pack_row(point.phi[r], reflection[links.surface[r]], 1.0)
 
@@ -180,8 +192,11 @@ def read_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexA
 @kernel
 def write_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexArray) -> None:
     """The inverse of `read_point`. Surfaces without a pair keep what `reflection` holds."""
-    for b, p, k, m in np.ndindex(w.shape):
-        w[b, p, k, m] = point.W[p, k, b * w.shape[3] + m]
+    P, K, T = point.W.shape
+    for p in range(P):
+        for k in range(K):
+            for t in range(T):
+                w[t // w.shape[3], p, k, t % w.shape[3]] = point.W[p, k, t]
     for r in range(links.surface.size):
         for n in range(reflection.shape[1]):
             c, lane = divmod(n, WIDTH)

@@ -56,6 +56,16 @@ def is_sparse(state: State) -> bool:
     return 3 * count <= state.live.size
 
 
+@kernel
+def report(state: State, h: ComplexArray, rates: FloatArray) -> None:
+    for p in range(len(h)):
+        for k in range(rates.size):
+            rates[k] += state.rates[p, k]
+        for i in range(h.shape[1]):
+            for t in range(h.shape[2]):
+                h[p, i, t] = state.h_rows[p, i, t]
+
+
 @entry
 def solve(
     direct: ComplexArray,
@@ -72,13 +82,16 @@ def solve(
     accelerate: bool,
     tolerance: float,
     history: FloatArray,
+    h: ComplexArray,
+    rates: FloatArray,
 ) -> tuple[int, bool, float]:
     """Improve `w` and `reflection` in place, writing the rates to `history` until it is full.
 
     An alternating step makes the large first move, and L-BFGS goes on. Unless the tolerance is
     loose, they take turns until an alternating step gains nothing.
     Returns the number of iterations, whether the gains fell below `tolerance`, and the mean
-    channel gain at a user antenna.
+    channel gain at a user antenna. Unless they are empty, `h` [p, (k, u), t] and `rates` [k] get
+    the channel and the users' rates at the start, so a `history` of one entry only scores a point.
     """
     links = pack(direct, incident, reflected, pairs, gain, weights)
     point, state = new_point(links), new_state(links)
@@ -89,6 +102,8 @@ def solve(
         zero_force(links, state, dual, search.saved, fresh_gains)
         blend(point, search.saved, fresh_share, dual)
     history[0] = receive(links, point, state)
+    if rates.size:
+        report(state, h, rates)
 
     done, may_stop, converged = 0, not accelerate, False
     accuracy = min(max(tolerance, 1e-10), 1e-3)
@@ -106,4 +121,8 @@ def solve(
             loose = levels <= CONTINUOUS and tolerance >= LOOSE
             may_stop, converged = True, small and loose and not is_sparse(state)
     write_point(links, point, w, reflection)
-    return done, converged, norm2(state.h.ravel()) / state.x.size
+    power = 0.0
+    for p in range(len(state.h_rows)):
+        for i in range(state.h_rows.shape[1]):
+            power += norm2(state.h_rows[p, i])
+    return done, converged, power / state.x.size
