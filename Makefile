@@ -1,7 +1,8 @@
 PYTHON ?= python3
+NEWEST ?= python3.13
 BIN := .venv/bin
 
-.PHONY: run test lint paper benchmark
+.PHONY: run test lint paper benchmark kills lowest newest raytracing
 
 run: .venv/run.stamp
 	$(BIN)/python -m emulator scenarios/mobility.yaml
@@ -19,6 +20,24 @@ paper: .venv/run.stamp
 
 benchmark: .venv/run.stamp
 	$(BIN)/python -m benchmarks
+
+kills: .venv/dev.stamp
+	$(BIN)/python -m tests.study.kills
+
+raytracing: .venv/dev.stamp
+	$(BIN)/python -m pip install -q -e ".[raytracing]"
+
+# The tests on the lowest versions that pyproject.toml allows (on Python 3.11), and on the newest.
+lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	$(PYTHON) tests/lowest.py > build/lowest/constraints.txt
+	build/lowest/bin/python -m pip install -q -c build/lowest/constraints.txt -e ".[dev]"
+	build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4
+
+newest:
+	$(NEWEST) -m venv --clear build/newest
+	build/newest/bin/python -m pip install -q -e ".[dev,raytracing]"
+	build/newest/bin/python -m pytest -q -n auto --maxprocesses 4
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

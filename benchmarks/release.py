@@ -51,8 +51,7 @@ def _python(tree: Path, *arguments: str, **settings: str) -> subprocess.Popen[st
 @contextmanager
 def _probes() -> Iterator[Any]:
     script = str(Path(__file__).with_name("probe.py"))
-    one = {"RIS_EMULATOR_THREADS": "1"}
-    with _python(_trees()[0], script, **one) as old, _python(_trees()[1], script, **one) as new:
+    with _python(_trees()[0], script) as old, _python(_trees()[1], script) as new:
 
         def ask(side: int, *request: Any) -> list[float]:
             probe: Any = (old, new)[side]
@@ -105,7 +104,7 @@ def solves() -> Rows:
 def slots() -> Rows:
     """The release has no real pilots, so its `two_timescale` is the yardstick for those too."""
     yield _TITLES
-    path, base = str(SCENARIOS / "mobility.yaml"), {"time.duration_s": 5}
+    path, base = str(SCENARIOS / "mobility.yaml"), {"time.duration_s": 15}
     plain = base | {"schemes": {"two_timescale": TWO_TIMESCALE}}
     held: dict[str, Any] = {
         "schemes": {"held": TWO_TIMESCALE | {"surface_every": 10}},
@@ -121,7 +120,7 @@ def slots() -> Rows:
                     ask(side, "slots", path, keys | {"seed": seed})
                     for side, keys in enumerate([plain, ours])
                 ]
-                for seed in range(11)
+                for seed in range(7)
             ]
             yield _row(work, np.array(found[1:]))  # the first round warmed up
 

@@ -118,7 +118,15 @@ def share_of_peak() -> Rows:
         c = snapshot(network)
         (B, K, P, U, M), (R, N) = c.direct.shape, c.reflection_shape
         pairs = np.ones((K, R), bool)
-        arrays = (c.direct, c.incident, c.reflected, pairs, np.ones(B), np.ones(K))
+        arrays = (
+            c.direct,
+            c.incident,
+            c.reflected,
+            pairs,
+            np.ones(B),
+            np.ones(K),
+            memory.space_for(c, pairs),
+        )
         channel = P * K * U * R * N * (8 * B * M + 6)
         gradient = 8 * P * K * R * N * (B * M + U + 1)
         kernel = 500 * channel / _best_s(partial(_combine, 500, *arrays))

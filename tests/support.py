@@ -1,13 +1,16 @@
 """Small networks, and the independent formulas that several tests compare against."""
 
+import json
 import os
 import subprocess
 import sys
 import time
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import psutil
 
 from emulator import Channels, load_scenario, run
 from emulator.assembly.channels import channel_source
@@ -97,15 +100,51 @@ def assert_same_tables(one, other):
         pd.testing.assert_frame_equal(*tables, check_exact=True)
 
 
-def start_cli(*arguments, cwd=None):
-    return subprocess.Popen(
-        [sys.executable, "-m", "emulator", *map(str, arguments)],
-        cwd=cwd,
-        env=os.environ | {"PYTHONPATH": str(ROOT)},
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        text=True,
-    )
+@contextmanager
+def child(*command, **options):
+    """A process that hears Ctrl-C even if we ignore it, and that ends, with its own, when we do."""
+    launch = "import runpy, signal, sys; signal.signal(signal.SIGINT, signal.default_int_handler); "
+    launch += "runpy.run_module(sys.argv.pop(1), run_name='__main__', alter_sys=True)"
+    environment = os.environ | {"PYTHONPATH": str(ROOT)} | options.pop("env", {})
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True} | options
+    line = [sys.executable, "-c", launch, *map(str, command)]
+    with subprocess.Popen(line, env=environment, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.Error):
+                for own in (
+                    psutil.Process(process.pid).children(True) if process.poll() is None else ()
+                ):
+                    with suppress(psutil.Error):
+                        own.kill()
+            process.kill()
+
+
+class Cluster(ExitStack):
+    """A real Dask scheduler on loopback, and its workers."""
+
+    def __init__(self, home):
+        super().__init__()
+        self._home, self._file = home, home / "scheduler.json"
+
+    def _start(self, role, *options, **more):
+        command = [f"distributed.cli.dask_{role}", "--host", "127.0.0.1", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0", "--scheduler-file", self._file, *options]
+        return self.enter_context(
+            child(*command, cwd=self._home, stdout=subprocess.DEVNULL, **more)
+        )
+
+    def start(self):
+        self.scheduler = self._start("scheduler", "--port", "0")
+        wait_until(lambda: self._file.exists() and self._file.read_text().endswith("}"))
+        self.address = json.loads(self._file.read_text())["address"]
+        return self
+
+    def worker(self, nanny=False, **more):
+        return self._start(
+            "worker", "--nthreads", "1", "--nanny" if nanny else "--no-nanny", **more
+        )
 
 
 def wait_until(condition, seconds=240):

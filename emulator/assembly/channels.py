@@ -21,7 +21,7 @@ from emulator.assembly.physics import (
 from emulator.assembly.population import Population
 from emulator.assembly.tracing import traced
 from emulator.base.errors import InputError
-from emulator.base.machine import file_version
+from emulator.base.files import file_version
 from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
 from emulator.channel.model import Air, ChannelModel

@@ -38,6 +38,7 @@ class Survey:
     files: set[str] = field(default_factory=set)
     plugins: set[str] = field(default_factory=set)
     memory_bytes: float = 0.0
+    most_users: int = 0  # at once
     text_ids: bool = False
     real_pilots: bool = False
 
@@ -123,6 +124,7 @@ def _survey(scenario: Scenario) -> Survey:
             found.memory_bytes, memory_estimate(point, population.most_at_once)
         )
         found.real_pilots |= any(csi_of(point, name).is_real for name in point.schemes)
+        found.most_users = max(found.most_users, population.most_at_once)
         found.text_ids |= has_text_ids(point)
     return found
 

@@ -1,48 +1,82 @@
-"""The operating system: its memory, and files that appear whole or not at all."""
+"""The memory and the cores that this process may use, which on a cluster are not the machine's."""
 
+import math
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from functools import cache
-from pathlib import Path
-from typing import IO
+from pathlib import Path, PurePosixPath
 
 import psutil
 
-from emulator.base.errors import InputError
+PROC = Path("/proc/self")
 
-TEMPORARY_SUFFIX = ".partial"
+
+def _words(path: Path) -> list[str]:
+    try:
+        return path.read_text().split()
+    except (OSError, UnicodeError):
+        return []
+
+
+def _lines(name: str) -> list[str]:
+    try:
+        return (PROC / name).read_text(errors="replace").splitlines()
+    except OSError:
+        return []
+
+
+def _groups(controller: str) -> Iterator[Path]:
+    """The folders of this process's control group and of all above it, in either version."""
+    entries = [line.split(":", 2) for line in _lines("cgroup") if line.count(":") >= 2]
+    for mount in _lines("mountinfo"):
+        before, _, after = mount.partition(" - ")
+        if not after.startswith("cgroup"):
+            continue
+        root, place = before.split()[3:5]
+        version2 = after.startswith("cgroup2")
+        if not version2 and controller not in after.split()[-1].split(","):
+            continue
+        for _, controllers, group in entries:
+            if not controllers if version2 else controller in controllers.split(","):
+                own = PurePosixPath(group)
+                inside = own.relative_to(root) if own.is_relative_to(root) else PurePosixPath()
+                yield from (Path(place, level) for level in (inside, *inside.parents))
+
+
+def _setting(name: str) -> float:
+    """A positive number from the environment, or infinity."""
+    text = os.environ.get(name, "")
+    return int(text) if text.isdecimal() and int(text) > 0 else math.inf
 
 
 @cache
 def memory_bytes() -> int:
-    """The machine's memory, or the container's limit if that is lower."""
-    total = int(psutil.virtual_memory().total)
-    with suppress(OSError, ValueError):
-        total = min(total, int(Path("/sys/fs/cgroup/memory.max").read_text()))
-    return total
+    """The least of the machine's, any control group's, SLURM's and `ulimit -v`."""
+    limits: list[float] = [psutil.virtual_memory().total]
+    for folder in _groups("memory"):
+        for name in ("memory.max", "memory.high", "memory.limit_in_bytes"):
+            limits += [int(word) for word in _words(folder / name) if word.isdecimal()]
+    cpus = _setting("SLURM_CPUS_ON_NODE")
+    cpus = _setting("SLURM_CPUS_PER_TASK") if cpus == math.inf else cpus
+    limits += [2**20 * _setting("SLURM_MEM_PER_NODE"), 2**20 * _setting("SLURM_MEM_PER_CPU") * cpus]
+    with suppress(ImportError):
+        import resource  # not on Windows
+
+        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+        limits += [limit for limit in soft if limit > 0]
+    return int(min(limits))
 
 
-def file_version(path: Path) -> tuple[int, int] | None:
-    """Changes when the file does: a key for caches."""
-    try:
-        status = path.stat()
-    except OSError:
-        return None
-    return status.st_mtime_ns, status.st_size
-
-
-@contextmanager
-def replacing(path: Path) -> Iterator[IO[bytes]]:
-    """A hidden file that takes the place of `path` once it has been written in full."""
-    temporary = path.with_name(f".{path.name}{TEMPORARY_SUFFIX}")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with temporary.open("w+b") as file:
-            yield file
-        os.replace(temporary, path)
-    except OSError as error:
-        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
-    finally:
-        with suppress(OSError):
-            temporary.unlink()
+def cores() -> int:
+    """The least of the machine's, the affinity mask's, any control group's and SLURM's."""
+    limits: list[float] = [os.cpu_count() or 1]
+    limits += map(_setting, ["SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE", "LOKY_MAX_CPU_COUNT"])
+    if hasattr(os, "sched_getaffinity"):
+        limits.append(len(os.sched_getaffinity(0)))
+    for folder in _groups("cpu"):
+        old = _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us")
+        quota = _words(folder / "cpu.max") or old
+        if len(quota) == 2 and all(word.isdecimal() for word in quota):
+            limits.append(math.ceil(int(quota[0]) / max(int(quota[1]), 1)))
+    return max(int(min(limits)), 1)

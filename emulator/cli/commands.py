@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 from itertools import count
 from pathlib import Path
+from subprocess import list2cmdline
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from emulator.assembly.loading import load_scenario, survey
 from emulator.assembly.population import Population
 from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
-from emulator.base.machine import replacing
+from emulator.base.files import replacing
 from emulator.cli.terminal import err, progress_bar, say, show_table
 from emulator.scenario.document import parse_value
 from emulator.scenario.schema import Scenario, csi_of
@@ -34,6 +35,7 @@ def load(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> dict[P
             raise InputError(f"--set {setting}: write KEY=VALUE, such as csi.delta=0.2")
         overrides[key.strip()] = parse_value(text, f"--set {key}")
     paths = sorted([*path.glob("*.yaml"), *path.glob("*.yml")]) if path.is_dir() else [path]
+    paths = [each for each in paths if each == path or not each.name.startswith(".")]
     if not paths:
         raise InputError(f"{path}: is a folder with no .yaml file in it")
     return {each: load_scenario(each, overrides, plugins) for each in paths}
@@ -117,7 +119,7 @@ def _program() -> str:
 
 
 def command_line(arguments: Sequence[str]) -> str:
-    return f"{_program()} {shlex.join(arguments)}"
+    return f"{_program()} {(list2cmdline if sys.platform == 'win32' else shlex.join)(arguments)}"
 
 
 def run_and_show(

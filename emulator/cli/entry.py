@@ -60,7 +60,9 @@ def _takes_scenario(command: Callable[..., Any]) -> Callable[..., Any]:
     "--out", type=PATH, metavar="DIR", help="Results folder. [default: a new one in runs/]"
 )
 @click.option(
-    "--workers", type=click.IntRange(1), help="Processes for a study. [default: all cores]"
+    "--workers",
+    type=click.IntRange(1),
+    help="Processes for a study, or threads for a large run. [default: all cores]",
 )
 @click.option("--scheduler", metavar="ADDRESS", help="Run a study on this Dask cluster.")
 @click.option("--quiet", is_flag=True, help="Print only warnings and errors.")
@@ -157,8 +159,8 @@ def example(name: str | None) -> None:
 def report(folder: Path) -> None:
     """Write DIR/report.html from a results folder."""
     from emulator.report import write_report
+    from emulator.results.folder import REPORT
     from emulator.results.results import load_results
-    from emulator.results.store import REPORT
 
     write_report(load_results(folder), folder / REPORT)
     say(f"Wrote {folder / REPORT}")

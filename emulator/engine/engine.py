@@ -1,6 +1,7 @@
 """One run: all schemes on one realisation of the users and the channels."""
 
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 
 from emulator.base.threads import one_blas_thread
@@ -31,9 +32,14 @@ class Engine:
         self.log.end_slot()
         self.ended += 1
 
-    def run(self, after_slot: Callable[[], None] = lambda: None) -> None:
-        """To the end, or until something raises. The slots that ended are delivered either way."""
-        with one_blas_thread():
+    def run(self, after_slot: Callable[[], None] = lambda: None, threads: int = 1) -> None:
+        """To the end, or until something raises. The slots that ended are delivered either way.
+
+        With several `threads`, schemes solve side by side, which changes no result.
+        """
+        with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
+            for scheme in self.schemes.values():
+                scheme.pool = pool if min(threads, len(self.schemes)) > 1 else None
             try:
                 while not self.finished:
                     self.serve()

@@ -1,7 +1,11 @@
 """The small timescale of one scheme: acquire, precode and score."""
 
+from collections.abc import Callable
+from concurrent.futures import Executor
+from functools import partial
 from time import perf_counter
 
+from emulator.base.arrays import FloatArray
 from emulator.channel.source import Moment
 from emulator.csi.acquisition import Estimate
 from emulator.engine.clock import Phase, Process
@@ -22,6 +26,7 @@ class Slots:
         self.outcome: Outcome | None = None
         self._answer: Choice | None = None
         self._solve_s = 0.0
+        self.pool: Executor | None = None  # in which to solve while other schemes go on
         self._clock.env.process(self._run())
 
     @property
@@ -35,9 +40,12 @@ class Slots:
             if now := self._frames.network.now:
                 estimate = self._acquire(now)
                 self.problem = self._controller.problem(estimate, now.visits, now.slot)
+                solve: Callable[[], Choice] = partial(self._precode, now, self.problem)
+                if self.pool and not self._controller.is_plugin:
+                    solve = self.pool.submit(solve).result
                 yield self._clock.at(now.slot, Phase.SERVE)
-                self._serve(now, estimate, self.problem)
-                now = estimate = self.problem = self._answer = None  # type: ignore[assignment]
+                self._serve(now, estimate, self.problem.weights, solve)
+                now = estimate = solve = self.problem = self._answer = None  # type: ignore[assignment]
             else:
                 self._frames.settle(None, None)
                 yield self._clock.at(self._clock.slot, Phase.SERVE)
@@ -56,27 +64,30 @@ class Slots:
         self._answer = self._controller.checked(self.problem, (w, reflection))
         self._solve_s = took_s
 
-    def _precode(self, now: Moment, problem: Problem, answer: Choice | None = None) -> Choice:
+    def _precode(self, now: Moment, problem: Problem) -> Choice:
         began = perf_counter()
-        choice = answer or self._controller.precode(problem, now.slot)
-        self._controller.adopt(choice.precoding, now.visits)
+        choice = self._controller.precode(problem, now.slot)
         self._solve_s += perf_counter() - began
         return choice
 
-    def _serve(self, now: Moment, estimate: Estimate, problem: Problem) -> None:
+    def _serve(
+        self, now: Moment, estimate: Estimate, weights: FloatArray, solve: Callable[[], Choice]
+    ) -> None:
         controller, old, pairs = self._controller, self._controller.reflection, estimate.pairs
-        precoding, final = self._precode(now, problem, self._answer)
+        precoding, final = self._answer or solve()
+        controller.adopt(precoding, now.visits)
         if sounded := self._acquisition.confirm(
             now, estimate, old, controller.reflection, not final
         ):
             again = self._precode(now, controller.problem(sounded, now.visits, now.slot)).precoding
             estimate, precoding = sounded, again.after(precoding)
+            controller.adopt(precoding, now.visits)
         symbols = self._acquisition.spend()
         decision = Decision(
             estimate,
             precoding,
             controller.reflection,
-            problem.weights,
+            weights,
             int(pairs.sum()),
             *symbols,
             self._solve_s,

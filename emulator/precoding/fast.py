@@ -8,6 +8,7 @@ import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
+from emulator.precoding.kernels.memory import space_for
 from emulator.precoding.kernels.solve import solve
 from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 from emulator.precoding.problem import Precoding, Problem, check_precision
@@ -29,11 +30,19 @@ def levels_of(phases: Phases) -> int:
 
 def links_of(
     problem: Problem,
-) -> tuple[ComplexArray, ComplexArray, ComplexArray, BoolArray, FloatArray, FloatArray]:
+) -> tuple[ComplexArray, ComplexArray, ComplexArray, BoolArray, FloatArray, FloatArray, FloatArray]:
     """The first arguments of a compiled entry."""
     known, gain = problem.channels, np.sqrt(problem.max_power_w) / math.sqrt(problem.noise_w)
     pairs = np.ascontiguousarray(problem.pairs)
-    return known.direct, known.incident, known.reflected, pairs, gain, problem.weights
+    return (
+        known.direct,
+        known.incident,
+        known.reflected,
+        pairs,
+        gain,
+        problem.weights,
+        space_for(known, pairs),
+    )
 
 
 def improve(
@@ -88,6 +97,7 @@ def scored(
         np.ascontiguousarray(pairs),
         _ones(B),
         _ones(K),
+        space_for(channels, pairs),
         scaled := w * noise_w**-0.5,
         reflection.copy(),
         _NO_GAINS,

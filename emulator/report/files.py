@@ -5,7 +5,7 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from emulator.base.machine import replacing
+from emulator.base.files import replacing
 from emulator.report import slices
 from emulator.report.run_figures import plot_map, plot_rates
 from emulator.report.study_figures import plot_best, plot_frontier, plot_study

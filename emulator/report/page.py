@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 
-from emulator.base.machine import replacing
+from emulator.base.files import replacing
 from emulator.report import run_figures, slices
 from emulator.report.digest import digest, featured_scheme, matching_schemes
 from emulator.report.study_figures import plot_best, plot_frontier, plot_study

@@ -4,6 +4,7 @@ import json
 import logging
 import platform
 from contextlib import suppress
+from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -43,6 +44,7 @@ class Manifest(BaseModel):
     name: str
     seed: int
     versions: dict[str, str]
+    other_versions: list[dict[str, str]] = []  # of workers or of an earlier start
     fingerprint: str  # of the scenario, its input files and its plugins
     schemes: list[str]
     slots: int
@@ -67,16 +69,31 @@ class Manifest(BaseModel):
             self.warnings.append(text)
             logging.getLogger("emulator").warning("Warning: %s", text)
 
+    def note_versions(self, versions: dict[str, str]) -> bool:
+        """Record that some runs were made with these. Returns whether that is news."""
+        if versions == self.versions or versions in self.other_versions:
+            return False
+        self.other_versions.append(versions)
+        named = [f"{p} {v}" for p, v in versions.items() if self.versions.get(p, v) != v]
+        if named:
+            self.warn(f"some runs were made with {', '.join(named)}, which may round differently")
+        return True
+
     def to_json(self) -> str:
         return json.dumps(self.model_dump(), indent=1) + "\n"
 
 
-def package_versions() -> dict[str, str]:
+@cache
+def _versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for package in _PACKAGES:
         with suppress(metadata.PackageNotFoundError):
             versions[package] = metadata.version(package)
     return versions
+
+
+def package_versions() -> dict[str, str]:
+    return dict(_versions())
 
 
 def read_manifest(folder: Path) -> Manifest:

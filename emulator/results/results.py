@@ -1,6 +1,8 @@
 """`Results`: the tables of a run or a study, read when they are asked for."""
 
+import csv
 import math
+import re
 from collections.abc import Iterator
 from functools import cached_property
 from os import PathLike
@@ -13,10 +15,14 @@ from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 from emulator.results import tally
 from emulator.results.columns import COLUMNS
+from emulator.results.folder import SCENARIO, Folder
 from emulator.results.intervals import summarise
 from emulator.results.manifest import Manifest, read_manifest
-from emulator.results.store import RUNS, SCENARIO, Folder, Store, read_batches
+from emulator.results.store import RUNS, Store, read_batches
 from emulator.results.tables import labelled, schema
+
+# Where a formula could begin: at a cell's start, or after what another locale splits cells at.
+_FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
 
 
 class Results:
@@ -148,7 +154,10 @@ def to_csv(table: pd.DataFrame) -> str:
     """CSV in which no text can be taken for a spreadsheet formula."""
 
     def inert(cell: object) -> object:
-        risky = isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@"))
-        return f"'{cell}" if risky else cell
+        return _FORMULA.sub(r"\1'", cell) if isinstance(cell, str) else cell
 
-    return table.map(inert).rename(columns=inert).to_csv(index=False, lineterminator="\n")
+    table = table.map(inert).rename(columns=inert)
+    text = table.to_csv(index=False, lineterminator="\n")
+    if ";" in text or "\t" in text:  # quotes keep such a cell whole in more programs
+        return table.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
+    return text

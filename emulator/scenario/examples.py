@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 from emulator.base.errors import InputError
-from emulator.base.machine import replacing
+from emulator.base.files import replacing
 from emulator.base.text import suggestion
 
 _INSTALLED = Path(__file__).parent / "bundled"

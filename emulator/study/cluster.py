@@ -1,20 +1,32 @@
 """The executor on a Dask cluster. Input files and plugins travel with the runs."""
 
 import hashlib
-from collections.abc import Iterable, Iterator
+import logging
+import math
+import pickle
+import queue
+import re
+import time
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from functools import partial
-from itertools import islice
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 from emulator.base.errors import InputError
-from emulator.study.job import Job, Outcome, Shipped, perform
+from emulator.results.manifest import package_versions
+from emulator.study.job import Job, Outcome
 from emulator.study.local import Finished
+from emulator.study.remote import Shipped
 
 CONNECT_TIMEOUT_S = 10
 QUEUED_FOR_EACH_THREAD = 3
+REMINDER_S = 60.0
+TRIES = 3
+
+logger = logging.getLogger("emulator")
 
 
 @contextmanager
@@ -36,35 +48,109 @@ def connect(address: str) -> Iterator[Any]:
 
 
 def _read(files: Iterable[str]) -> Shipped:
-    contents = {path: Path(path).read_bytes() for path in files}
+    """The copies keep their places among each other, which a scene's meshes need."""
+    contents = {path: Path(path).read_bytes() for path in sorted(files)}
+    digest = hashlib.sha256(repr(list(contents)).encode())
+    for content in contents.values():
+        digest.update(hashlib.sha256(content).digest())
     return {
-        path: (f"{hashlib.sha256(content).hexdigest()[:16]}/{Path(path).name}", content)
+        path: (
+            "/".join(
+                [
+                    digest.hexdigest()[:16],
+                    re.sub(r"\W", "", Path(path).anchor) or "_",
+                    *Path(path).parts[1:],
+                ]
+            ),
+            content,
+        )
         for path, content in contents.items()
     }
 
 
-def on_cluster(jobs: Iterator[Job], client: Any, files: Iterable[str]) -> Finished:
-    """Dask runs a lost worker's jobs elsewhere. The files are a task, not scattered data, so that
-    they outlive every worker."""
-    from distributed import as_completed
+def _task(ours: str) -> Callable[[bytes, Shipped], Any]:
+    """A closure travels as code, so even a worker that lacks this release can run its check."""
 
-    shipped = client.submit(partial(dict, _read(files)), key=f"inputs-{uuid4().hex}")
-    running: dict[Any, Job] = {}
-    finishing = as_completed(loop=client.loop)
+    def task(job: bytes, shipped: Shipped) -> Any:
+        import pickle
+        import socket
+        from importlib import metadata
 
-    def top_up() -> None:
-        room = QUEUED_FOR_EACH_THREAD * max(sum(client.nthreads().values()), 2) - len(running)
-        for job in islice(jobs, max(room, 0)):
-            future = client.submit(perform, job, shipped, key=f"run-{uuid4().hex}")
-            running[future] = job
-            finishing.add(future)
+        try:
+            theirs = metadata.version("ris-emulator")
+        except metadata.PackageNotFoundError:
+            theirs = "none"
+        if theirs != ours:
+            return f"a worker on {socket.gethostname()} has ris-emulator {theirs}"
+        from emulator.study.remote import perform_apart
 
-    top_up()
-    for future in finishing:
-        job = running.pop(future)
+        return perform_apart(pickle.loads(job), shipped)
+
+    return task
+
+
+class _Dispatcher:
+    def __init__(self, client: Any, files: Iterable[str]) -> None:
+        self._client, self._ours = client, package_versions().get("ris-emulator", "none")
+        # The files are a task, not scattered data, so that they outlive every worker.
+        self._shipped = client.submit(partial(dict, _read(files)), key=f"inputs-{uuid4().hex}")
+        self.running: dict[Any, tuple[Job, int]] = {}
+        self._done: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        self._told = -math.inf
+
+    def submit(self, job: Job, tries: int = 1) -> None:
+        arguments = pickle.dumps(job), self._shipped
+        future = self._client.submit(_task(self._ours), *arguments, key=f"run-{uuid4().hex}")
+        self.running[future] = job, tries
+        future.add_done_callback(self._done.put)
+
+    def room(self) -> int:
+        """For further jobs. Says so while there is no worker."""
+        address = self._client.scheduler and self._client.scheduler.address
+        if self._client.status != "running":
+            raise ConnectionError("the Dask scheduler has gone; the same command resumes the study")
+        threads = sum(self._client.nthreads().values())
+        if not threads and time.monotonic() > self._told + REMINDER_S:
+            logger.warning(
+                "Waiting: the scheduler has no workers. Start one: dask worker %s", address
+            )
+            self._told = time.monotonic()
+        return max(QUEUED_FOR_EACH_THREAD * max(threads, 2) - len(self.running), 0)
+
+    def finished(self) -> tuple[Job, Outcome] | None:
+        """The next run that ends within a second."""
+        from distributed import KilledWorker
+
+        try:
+            future = self._done.get(timeout=1)
+        except queue.Empty:
+            return None
+        job, tries = self.running.pop(future)
         try:
             outcome = future.result()
-        except Exception as error:  # the cluster gave up on the run
-            outcome = Outcome(cause=f"{type(error).__name__}: {error}")
-        yield job, outcome
-        top_up()
+        except (KilledWorker, CancelledError) as error:  # of outside causes, since runs are apart
+            self.room()
+            if tries < TRIES:
+                self.submit(job, tries + 1)
+                return None
+            return job, Outcome(cause=f"the cluster lost it {tries} times ({type(error).__name__})")
+        except Exception as error:
+            return job, Outcome(cause=f"{type(error).__name__}: {error}")
+        if isinstance(outcome, str):
+            raise InputError(
+                f"--scheduler: {outcome}, and this is {self._ours}; install the same release on "
+                "every machine, and resume. None of that worker's results were stored"
+            )
+        return job, outcome
+
+
+def on_cluster(jobs: Iterator[Job], client: Any, files: Iterable[str]) -> Finished:
+    """Dask runs a lost worker's jobs elsewhere."""
+    dispatcher, waiting = _Dispatcher(client, files), next(jobs, None)
+    while waiting or dispatcher.running:
+        for _ in range(dispatcher.room()):
+            if waiting:
+                dispatcher.submit(waiting)
+                waiting = next(jobs, None)
+        if ended := dispatcher.finished():
+            yield ended

@@ -1,19 +1,15 @@
 """One run of a study, as a worker sees it."""
 
-import tempfile
-import threading
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cache
-from pathlib import Path
+from dataclasses import dataclass, field
 from typing import Any
 
 import cloudpickle
 
 from emulator.assembly.build import build
 from emulator.assembly.plugins import describe
-from emulator.base.machine import replacing
 from emulator.results.log import Log
+from emulator.results.manifest import package_versions
 from emulator.results.store import RUNS, Piece, PieceWriter
 from emulator.results.tables import Tables, labelled
 from emulator.results.tally import Tally
@@ -21,8 +17,7 @@ from emulator.scenario.origin import Origin
 from emulator.scenario.schema import Scenario
 from emulator.scenario.validation import validate
 
-# A file sent to a worker that cannot read ours: by path, a unique file name and the content.
-Shipped = Mapping[str, tuple[str, bytes]]
+Copies = Mapping[str, str]  # from an input file's path to that of a worker's own copy
 
 
 @dataclass(frozen=True)
@@ -40,36 +35,25 @@ class Outcome:
 
     piece: Piece | None = None
     cause: str = ""
+    versions: dict[str, str] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
 
 
-@cache
-def _scratch() -> tempfile.TemporaryDirectory[str]:
-    return tempfile.TemporaryDirectory(prefix="ris-emulator-")
-
-
-_unpacking = threading.Lock()  # a Dask worker may run several jobs at once
-
-
-def _unpack(point: bytes, shipped: Shipped) -> Scenario:
-    local = {}
-    for path, (name, content) in shipped.items():
-        local[path] = str(copy := Path(_scratch().name, name))
-        if not copy.exists():
-            with replacing(copy) as file:
-                file.write(content)
+def _unpack(point: bytes, copies: Copies) -> Scenario:
     data: dict[str, Any]
     origin: Origin
     data, origin = cloudpickle.loads(point)
     for section, key in [
         (data["channel"], "replay"),
+        (data["channel"]["ray_tracing"] or {}, "scene"),
         *((g, key) for g in data["users"]["groups"] for key in ("path", "activity")),
     ]:
-        if section.get(key) in local:
-            section[key] = local[section[key]]
+        if section.get(key) in copies:
+            section[key] = copies[section[key]]
     return validate(data, origin)
 
 
-def perform(job: Job, shipped: Shipped | None = None) -> Outcome:
+def perform(job: Job, copies: Copies | None = None) -> Outcome:
     writer, tally = PieceWriter(keep_empty=job.number == 0), Tally()
     labels = {"replication": job.replication, **job.labels}
 
@@ -79,9 +63,10 @@ def perform(job: Job, shipped: Shipped | None = None) -> Outcome:
         writer.add({name: labelled(table, labels) for name, table in tables.items()})
 
     try:
-        with _unpacking:
-            scenario = _unpack(job.point, shipped or {})
-        build(scenario, job.replication, Log(job.text_ids, keep)).run()
+        scenario = _unpack(job.point, copies or {})
+        engine = build(scenario, job.replication, Log(job.text_ids, keep))
+        engine.run()
     except Exception as error:  # whatever stops one run must not stop the rest
         return Outcome(cause=describe(error))
-    return Outcome(writer.add({RUNS: labelled(tally.table(), labels)}).finish())
+    piece = writer.add({RUNS: labelled(tally.table(), labels)}).finish()
+    return Outcome(piece, versions=package_versions(), warnings=engine.warnings)

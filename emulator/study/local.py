@@ -15,6 +15,7 @@ from emulator.study.job import Job, Outcome, perform
 
 Finished = Generator[tuple[Job, Outcome], None, None]
 
+DIED = "its process died twice; it may have run out of memory, or crashed"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
 
@@ -36,7 +37,7 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def _new_worker() -> loky.ProcessPoolExecutor:
+def new_worker() -> loky.ProcessPoolExecutor:
     return loky.ProcessPoolExecutor(
         1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
     )
@@ -45,7 +46,7 @@ def _new_worker() -> loky.ProcessPoolExecutor:
 def on_processes(jobs: Iterator[Job], count: int) -> Finished:
     """Each process is a pool of its own, so a crash is charged to its run alone. That run gets
     a second try, since the cause may have been outside it."""
-    workers = [_new_worker() for _ in range(count)]
+    workers = [new_worker() for _ in range(count)]
     running: dict[Future[Outcome], tuple[int, Job, bool]] = {}
 
     def start(worker: int, job: Job | None, retried: bool = False) -> None:
@@ -54,7 +55,7 @@ def on_processes(jobs: Iterator[Job], count: int) -> Finished:
         try:
             future = workers[worker].submit(perform, job)
         except loky.BrokenProcessPool:
-            workers[worker] = _new_worker()
+            workers[worker] = new_worker()
             future = workers[worker].submit(perform, job)
         running[future] = (worker, job, retried)
 
@@ -69,8 +70,7 @@ def on_processes(jobs: Iterator[Job], count: int) -> Finished:
                     start(worker, job, retried=True)
                     continue
                 start(worker, next(jobs, None))
-                cause = "its process died twice; it may have run out of memory, or crashed"
-                yield job, Outcome(cause=cause) if crashed else future.result()
+                yield job, Outcome(cause=DIED) if crashed else future.result()
     finally:
         for pool in workers:
             pool.shutdown(kill_workers=bool(running))

@@ -1,39 +1,37 @@
 """`run`: from a scenario to its results, in memory or in a folder."""
 
 import logging
+import math
 from collections.abc import Callable
 from contextlib import ExitStack
 from itertools import count
 from os import PathLike
 from pathlib import Path
 
+from emulator.assembly import physics
 from emulator.assembly.build import build
 from emulator.assembly.loading import resolved_yaml, survey
 from emulator.assembly.manifest import complete_from, manifest_of
 from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
 from emulator.base.interrupts import deferred_interrupt
+from emulator.base.machine import cores
 from emulator.channel.source import ChannelSource
 from emulator.formats.channels.recording import Recording
 from emulator.precoding.solver import compile_kernels
 from emulator.results import manifest as manifests
+from emulator.results.folder import CHANNELS, SCENARIO, SUMMARY, Folder
 from emulator.results.log import Log
 from emulator.results.manifest import Manifest
 from emulator.results.results import Results, to_csv
-from emulator.results.store import (
-    CHANNELS,
-    SCENARIO,
-    SUMMARY,
-    Folder,
-    Memory,
-    Store,
-    appending,
-)
+from emulator.results.store import Memory, Store, appending
 from emulator.scenario.schema import Scenario, origin_of
 from emulator.study.cluster import connect
 from emulator.study.study import run_study
 
 Progress = Callable[[int, int], None]
+
+LARGE_NETWORK = 2**21  # multiplications in one end-to-end channel
 
 logger = logging.getLogger("emulator")
 
@@ -49,7 +47,8 @@ def run(
     """Run a scenario or a study. With `out`, write a results folder; a study resumes there.
 
     A study runs on `workers` local processes, by default one for each core, or on the Dask cluster
-    at `scheduler`. `progress(done, total)` is told of each slot, or of each run of a study. Runs of
+    at `scheduler`. One run of a large network solves its schemes on that many threads.
+    `progress(done, total)` is told of each slot, or of each run of a study. Runs of
     a study that fail are listed in `results.failures`.
     """
     manifest, text = manifest_of(scenario), resolved_yaml(scenario)
@@ -72,10 +71,10 @@ def run(
         for warning in manifest.warnings:
             logger.warning("Warning: %s", warning)
         if manifest.study:
-            run_study(scenario, store, manifest.study.failures, workers, client, progress)
+            run_study(scenario, store, manifest, workers, client, progress)
         else:
             record_to = folder.path / CHANNELS if folder and scenario.channel.record else None
-            _run_once(scenario, manifest, store, progress, record_to)
+            _run_once(scenario, manifest, store, progress, record_to, workers)
         _conclude(results)
     if folder:
         from emulator.report.files import write_figures  # Matplotlib is slow to import
@@ -84,8 +83,20 @@ def run(
     return results
 
 
+def _threads(scenario: Scenario, workers: int | None) -> int:
+    """Only in a large network does a solve outlast the cost of handing it to a thread."""
+    sizes = physics.sizes(scenario, survey(scenario).most_users)
+    large = math.prod(sizes[axis] for axis in "BMRNKP") >= LARGE_NETWORK
+    return min(workers or cores(), len(scenario.schemes)) if large else 1
+
+
 def _run_once(
-    scenario: Scenario, manifest: Manifest, store: Store, progress: Progress, record_to: Path | None
+    scenario: Scenario,
+    manifest: Manifest,
+    store: Store,
+    progress: Progress,
+    record_to: Path | None,
+    workers: int | None,
 ) -> None:
     slots, total = count(1), scenario.time.slots
     recordings: list[Recording] = []
@@ -104,7 +115,7 @@ def _run_once(
     progress(0, total)
     with deferred_interrupt() as stop_if_asked:
         try:
-            engine.run(after_slot)
+            engine.run(after_slot, _threads(scenario, workers))
         finally:
             for recording in recordings:
                 recording.save(end_s=engine.clock.time_s)

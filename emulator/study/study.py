@@ -6,13 +6,13 @@ from dataclasses import replace
 from typing import Any
 
 import cloudpickle
-import loky
 
 from emulator.assembly.loading import survey
 from emulator.base.errors import InputError
-from emulator.base.machine import memory_bytes
+from emulator.base.machine import cores, memory_bytes
 from emulator.precoding.solver import compile_kernels
-from emulator.results.manifest import Failure
+from emulator.results.folder import Folder
+from emulator.results.manifest import FILE_NAME, Failure, Manifest
 from emulator.results.store import Store
 from emulator.scenario.schema import Scenario, origin_of
 from emulator.scenario.sweep import Sweep
@@ -45,19 +45,20 @@ def _jobs(scenario: Scenario, done: set[int]) -> Iterator[Job]:
 def run_study(
     scenario: Scenario,
     store: Store,
-    failures: list[Failure],
+    manifest: Manifest,
     workers: int | None,
     client: Any,
     progress: Callable[[int, int], None],
 ) -> None:
     """Run on the Dask `client` if there is one, or else on `workers` processes: by default one for
-    each core, as far as memory allows. Failed runs are added to `failures`."""
+    each core, as far as memory allows. Failed runs are added to the `manifest`."""
+    assert manifest.study
     sweep, found, done = Sweep(scenario), survey(scenario), set(store.numbers())
     total, jobs = sweep.size * sweep.replications, _jobs(scenario, done)
     progress(len(done), total)
     if len(done) == total:
         return
-    workers = workers or min(loky.cpu_count(), int(memory_bytes() // found.memory_bytes))
+    workers = workers or min(cores(), int(memory_bytes() // found.memory_bytes))
     workers = min(workers, total - len(done))
     if client is not None:
         finished = on_cluster(jobs, client, found.files)
@@ -70,7 +71,13 @@ def run_study(
         for count, (job, outcome) in enumerate(finished, len(done) + 1):
             if outcome.piece is None:
                 labels = {"replication": job.replication, **job.labels}
-                failures.append(Failure(run=job.number, labels=labels, cause=outcome.cause))
+                manifest.study.failures.append(
+                    Failure(run=job.number, labels=labels, cause=outcome.cause)
+                )
             else:
+                for text in outcome.warnings:
+                    manifest.warn(text)
+                if manifest.note_versions(outcome.versions) and isinstance(store, Folder):
+                    store.write({FILE_NAME: manifest.to_json()})  # before the rows that it explains
                 store.put(job.number, outcome.piece)
             progress(count, total)

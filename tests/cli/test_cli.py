@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from emulator import load_results
-from tests.support import ROOT, start_cli, wait_until
+from tests.support import ROOT, child, wait_until
 
 
 def test_each_run_gets_a_new_folder_with_its_overrides(cli, small_file):
@@ -68,13 +68,20 @@ def test_examples_bring_their_files_and_overwrite_nothing(cli):
     assert cli("example", "street")[0] == 2 and Path("street.csv").read_text() == "mine"
 
 
-@pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGKILL, -9)])
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize(("stop", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_keeps_whole_slots_and_is_marked_incomplete(small_file, tmp_path, stop, code):
     out = tmp_path / "out"
-    process = start_cli(small_file, "--set", "time.duration_s=1e5", "--out", out)
-    wait_until(lambda: list(out.glob("slots/part-*")))
-    process.send_signal(stop)
-    assert "Traceback" not in process.communicate(timeout=60)[0] and process.returncode == code
+    ignored = signal.signal(signal.SIGINT, signal.SIG_IGN)  # as under `make test &` in a script
+    try:
+        with child("emulator", small_file, "--set", "time.duration_s=1e5", "--out", out) as process:
+            wait_until(lambda: list(out.glob("slots/part-*")))
+            process.send_signal(getattr(signal, stop))
+            assert (
+                "Traceback" not in process.communicate(timeout=60)[0] and process.returncode == code
+            )
+    finally:
+        signal.signal(signal.SIGINT, ignored)
     results = load_results(out)
     assert not results.complete and len(results.users) == 2 * len(results.slots) > 0
     assert results.slots.slot.tolist() == list(range(len(results.slots)))
@@ -87,3 +94,14 @@ def test_help_and_check_load_neither_numba_nor_cvxpy(arguments):
         "assert not {'numba', 'cvxpy'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True, capture_output=True)
+
+
+def test_a_console_without_unicode_and_a_folder_with_apple_files_are_fine(small_file):
+    small_file.with_name("._small.yaml").write_bytes(b"\0\5\26\7")
+    out, name = small_file.parent / "out", "schemes={δ-试验: {}}"
+    for command in (["check", small_file.parent], [small_file, "--out", out]):
+        with child(
+            "emulator", *command, "--set", name, env={"PYTHONIOENCODING": "cp437"}, encoding="cp437"
+        ) as process:
+            assert "Traceback" not in process.communicate()[0] and process.returncode == 0
+    assert "δ-试验" in (out / "summary.csv").read_text("utf-8-sig")

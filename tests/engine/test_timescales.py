@@ -4,9 +4,11 @@ import pytest
 
 from emulator import load_scenario, run
 from emulator.precoding.solver import JointPrecoder
+from emulator.study import runner
 from tests.support import (
     SCENARIOS,
     TABLES,
+    assert_same_tables,
     means,
     mobility,
     random_channels,
@@ -188,3 +190,13 @@ def test_users_of_different_groups_never_share_an_id(tmp_path):
         {"users.groups": [standing, {"mobility": "trace", "path": tmp_path / "t.csv"}]}
     )
     assert results.users.user[:3].tolist() == ["group0:0", "1", "0"]
+
+
+def test_threads_change_no_table(monkeypatch):
+    monkeypatch.setattr(runner, "LARGE_NETWORK", 0)
+    schemes = {
+        "a": {"matching": "lcr", "max_matched": 1},
+        "b": {"csi": {"estimator": "kalman"}},
+        "c": {"solver": "zf"},
+    }
+    assert_same_tables(*(run_small({"schemes": schemes}, workers=n) for n in (1, 3)))

@@ -66,7 +66,9 @@ def at(request):
         np.sqrt(problem.max_power_w / problem.noise_w),
         np.ascontiguousarray(problem.pairs),
     )
-    links = memory.pack(c.direct, c.incident, c.reflected, pairs, gain, problem.weights)
+    links = memory.pack(
+        c.direct, c.incident, c.reflected, pairs, gain, problem.weights, memory.space_for(c, pairs)
+    )
     point, state = memory.new_point(links), memory.new_state(links)
     memory.read_point(links, point, unit_w, reflection)
     evaluate.combine(links, point.phi, state)

@@ -1,3 +1,4 @@
+import csv
 import json
 import shutil
 from pathlib import Path
@@ -100,3 +101,20 @@ def test_format_1_opens_whole(kind, tmp_path):
         assert len(table) and set(table.columns) <= set(getattr(fresh, name).columns)
     assert load_scenario(FORMAT_1 / kind / "scenario.yaml").name == "small"
     write_report(results, tmp_path / "report.html")
+
+
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_no_locale_finds_a_formula_in_the_summary(tmp_path, delimiter):
+    schemes = {name: {} for name in ("a;=1+1;", 'b;" @x', "c,-1")}
+    run_small({"schemes": schemes, "sweep": {"csi.delta": [0]}}, out=tmp_path)
+    with (tmp_path / "summary.csv").open(encoding="utf-8-sig", newline="") as file:
+        cells = [cell.strip('" ') for row in csv.reader(file, delimiter=delimiter) for cell in row]
+    assert not [cell for cell in cells if cell.startswith(("=", "+", "@"))]
+    assert len(pd.read_csv(tmp_path / "summary.csv").scheme) == 3
+
+
+def test_format_1_is_migrated_as_it_is_read():
+    run, study = (load_results(FORMAT_1 / kind) for kind in ("run", "study"))
+    assert list(run.slots.columns) == list(run_small().slots.columns)
+    assert run.slots.surfaces_set.equals(run.slots.pairs_acquired > 0)
+    assert run.summary().nmse.isna().all() and study.summary().nmse.isna().all()

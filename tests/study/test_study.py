@@ -1,28 +1,16 @@
-import os
 import shlex
 import signal
-import subprocess
 import sys
 
 import psutil
 import pytest
-from distributed import Client
 
 from emulator import InputError, load_results, load_scenario, run
 from emulator.scenario.sweep import Sweep
-from tests.support import SMALL, assert_same_tables, run_small, small, start_cli, wait_until
+from tests.study import kills
+from tests.support import SMALL, assert_same_tables, child, run_small, small, wait_until
 
 STUDY = SMALL.replace("strongest", "lcr") + "sweep: {csi.delta: [0, 0.2]}\nreplications: 25\n"
-PLUGIN = """
-import numpy as np
-
-class Growing:
-    calls = 0
-
-    def __call__(self, problem):
-        self.calls += 1
-        return np.full(problem.channels.w_shape, 1e-3 * self.calls), problem.reflection
-"""
 
 
 @pytest.fixture(scope="module")
@@ -64,20 +52,21 @@ def test_two_workers_give_the_tables_of_one(study, expected):
     assert_same_tables(run(load_scenario(study), workers=2), expected)
 
 
-@pytest.mark.parametrize("stop", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
 def test_a_stopped_study_resumes_to_the_same_tables(study, expected, tmp_path, cli, stop):
     out = tmp_path / "my results"
     arguments = [str(study), "--workers", "2", "--out", str(out)]
-    process = start_cli(*arguments)
-    wait_until(lambda: finished(out) >= 3)
-    process.send_signal(signal.SIGSTOP)
-    code, text = cli(*arguments)
-    assert code == 2 and "in use by another process" in text
-    workers = psutil.Process(process.pid).children()
-    process.send_signal(stop)
-    process.send_signal(signal.SIGCONT)
-    text = process.communicate(timeout=120)[0]
-    if stop == signal.SIGINT:
+    with child("emulator", *arguments) as process:
+        wait_until(lambda: finished(out) >= 3)
+        process.send_signal(signal.SIGSTOP)
+        code, text = cli(*arguments)
+        assert code == 2 and "in use by another process" in text
+        workers = psutil.Process(process.pid).children()
+        process.send_signal(getattr(signal, stop))
+        process.send_signal(signal.SIGCONT)
+        text = process.communicate(timeout=120)[0]
+    if stop == "SIGINT":
         assert (
             process.returncode == 130 and shlex.join(arguments) in text and "Traceback" not in text
         )
@@ -114,56 +103,35 @@ def test_a_study_does_not_resume_over_changed_inputs(tmp_path):
         run_small(overrides, out=tmp_path / "out")
 
 
-@pytest.fixture
-def cluster(tmp_path_factory):
-    """A real scheduler and two workers on loopback."""
-    home = tmp_path_factory.mktemp("cluster")
-    file, processes = home / "scheduler.json", []
-
-    def start(role, *options):
-        command = [sys.executable, "-m", f"distributed.cli.dask_{role}", "--host", "127.0.0.1"]
-        command += ["--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
-        command += ["--scheduler-file", str(file), *options]
-        processes.append(subprocess.Popen(command, cwd=home, stderr=subprocess.DEVNULL))
-
-    try:
-        start("scheduler", "--port", "0")
-        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
-        for _ in range(2):
-            start("worker", "--nthreads", "1", "--no-nanny")
-        with Client(scheduler_file=str(file), set_as_default=False) as client:
-            client.wait_for_workers(2, timeout=120)
-            address = client.scheduler.address
-        yield address, processes[1:]
-    finally:
-        for process in processes:
-            process.kill()
-            process.wait()
+@pytest.mark.parametrize("on_dask", [False, True])
+def test_a_few_kills_at_random_moments_change_nothing(tmp_path, on_dask):
+    assert any(0 < left < kills.RUNS for left in kills.kill_and_resume(tmp_path, 3, 1, on_dask))
 
 
-def test_dask_gives_the_same_tables_though_a_worker_is_killed(study, expected, cluster):
-    address, workers = cluster
+@pytest.mark.parametrize("table", ["slots", "users", "runs"])
+@pytest.mark.parametrize("harm", ["empty", "zeroed", "gone"])
+def test_a_run_whose_pieces_cannot_be_read_is_run_again(tmp_path, table, harm):
+    whole = run_small({"replications": 3})
+    run_small({"replications": 3}, out=tmp_path)
+    path, other = (tmp_path / table / f"part-000000{n}.parquet" for n in (1, 2))
+    content, written = path.read_bytes(), other.stat().st_mtime_ns
+    path.write_bytes(b"" if harm == "empty" else content[:60] + bytes(200) + content[260:])
+    if harm == "gone":
+        path.unlink()
+    assert_same_tables(run_small({"replications": 3}, out=tmp_path), whole)
+    assert len(load_results(tmp_path).runs) == 3 and other.stat().st_mtime_ns == written
 
-    def kill_one(done, total):
-        if done == 10:
-            os.kill(workers[0].pid, signal.SIGKILL)
 
-    assert_same_tables(run(load_scenario(study), scheduler=address, progress=kill_one), expected)
-    assert workers[0].poll() == -signal.SIGKILL
-
-
-def test_dask_workers_need_neither_the_trace_nor_the_plugin_file(cluster, tmp_path):
-    files = [tmp_path / "t.csv", tmp_path / "p.py"]
-    files[0].write_text("id,t,x,y\na,0,9,0\na,1,9,1")
-    files[1].write_text(PLUGIN)
-    overrides = {"users.groups": [{"mobility": "trace", "path": files[0]}], "replications": 30}
-    overrides["schemes.main.solver"] = "Growing"
-    local = run_small(overrides, files[1:])
-
-    def remove_files(done, total):
-        for file in files if done == 1 else ():
-            file.unlink()
-
-    remote = run_small(overrides, files[1:], scheduler=cluster[0], progress=remove_files)
-    assert remote.complete
-    assert_same_tables(remote, local)
+def test_what_other_programs_leave_in_a_folder_does_not_block_it(tmp_path):
+    run_small({"replications": 2}, out=tmp_path)
+    litter = [
+        "._manifest.json",
+        "slots/._part-0000000.parquet",
+        "users/.nfs000012",
+        "~$summary.csv",
+    ]
+    for name in [*litter, ".ipynb_checkpoints/summary-checkpoint.csv"]:
+        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).write_text("x")
+    assert len(run_small({"replications": 2}, out=tmp_path).slots) == 24
+    assert all((tmp_path / name).exists() for name in litter)

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.base.errors import InputError
-from emulator.base.machine import replacing
+from emulator.base.files import replacing
 from emulator.channel.layout import AXES
 from emulator.channel.snapshot import Channels
 from emulator.formats.channels import containers

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import NDArray
 
-from emulator.base.machine import replacing
+from emulator.base.files import replacing
 from emulator.channel.layout import AXES
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import ChannelSource, incident_is_fixed

@@ -9,7 +9,7 @@ from pathlib import Path, PureWindowsPath
 from xml.parsers import expat
 
 from emulator.base.errors import InputError
-from emulator.base.machine import file_version
+from emulator.base.files import file_version
 from emulator.base.text import shown, suggestion
 
 INSTALL = 'ray tracing needs Sionna RT: pip install ".[raytracing]" in the checkout'

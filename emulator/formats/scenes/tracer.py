@@ -35,6 +35,7 @@ def _load(job: dict[str, Any]) -> Any:
 
     if drjit.detail.llvm_version()[0] < OLDEST_LLVM:
         sys.exit(NO_LLVM)
+    drjit.set_thread_count(job["threads"])
     carrier_ghz = job["carrier_hz"] / 1e9
     for name, line in job["materials"]:
         if name not in known:

@@ -5,6 +5,7 @@ import json
 import logging
 import os
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -19,8 +20,9 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.base.cache import cache_folder
 from emulator.base.errors import InputError
+from emulator.base.files import replacing
 from emulator.base.locks import locked
-from emulator.base.machine import replacing
+from emulator.base.machine import cores
 from emulator.channel.traced import PATH, Paths
 from emulator.formats.scenes import tracer
 from emulator.formats.scenes.mitsuba import SceneFile
@@ -68,7 +70,11 @@ class Tracer:
         )
         self._stack.callback(process.communicate)
         self._stack.callback(process.kill)
-        job = {"scene": str(self._scene.path), "materials": self._scene.materials}
+        job = {
+            "scene": str(self._scene.path),
+            "materials": self._scene.materials,
+            "threads": cores(),
+        }
         with suppress(OSError):
             print(json.dumps(self._job | job), file=process.stdin, flush=True)
         return process
@@ -94,7 +100,12 @@ class Tracer:
         path = self._folder / f"{key}.npz"
         if (found := _cached(path)) is not None:
             return found
-        with locked(self._folder / f"{key}.lock", wait=True):  # another worker may be tracing it
+        # Another worker may be tracing this batch. A tracer takes all cores, so they take turns.
+        host = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
+        with (
+            locked(self._folder / f"{key}.lock", True),
+            locked(self._folder / f"{host}.lock", True),
+        ):
             if (found := _cached(path)) is not None:
                 return found
             if time.monotonic() > self._noticed + NOTICE_EVERY_S:

@@ -9,7 +9,7 @@ from itertools import islice
 import numpy as np
 
 from emulator.base.arrays import FloatArray
-from emulator.base.machine import file_version
+from emulator.base.files import file_version
 from emulator.base.text import shown
 from emulator.formats.traces import bonnmotion, gpx, markup, ns2, plausibility, sumo
 from emulator.formats.traces.options import TraceOptions

@@ -1,44 +1,25 @@
-"""How the kernels are compiled, and where the machine code is kept.
+"""How the kernels are compiled.
 
 Arithmetic is strict. With `fastmath`, freshly compiled and cached code round differently, and the
 first run of a scenario would differ from the second. Sums that need SIMD use `lanes`.
 """
 
-import hashlib
 import logging
-import os
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
 from numba.core import event
 
-from emulator.base.cache import cache_folder
+from emulator.precoding.kernels.cache import CACHE_FOLDER, guarded
 from emulator.precoding.kernels.linking import inner_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _cache_folder() -> str | None:
-    """A writable folder named after the kernels' source.
-
-    Numba checks only a function's own file for changes, so it would keep stale code of a callee
-    in another file.
-    """
-    source = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    folder = cache_folder(
-        hashlib.sha256(source).hexdigest()[:16], os.environ.get("NUMBA_CACHE_DIR")
-    )
-    return str(folder) if folder else None
-
-
-CACHE_FOLDER = _cache_folder()
-
-
 def _compile(function: Function, entry: bool = False, **options: bool) -> Function:
     settings: Any = numba.config
-    theirs, settings.CACHE_DIR = settings.CACHE_DIR, CACHE_FOLDER or ""
+    theirs, settings.CACHE_DIR = settings.CACHE_DIR, str(CACHE_FOLDER or "")
     try:
         return numba.njit(  # type: ignore[call-overload]
             function,
@@ -68,9 +49,10 @@ def allocating(function: Function) -> Function:
 
 
 def entry(function: Function) -> Function:
-    """The only kind that Python may call, and that is cached. A wrapper that unpacks every array
-    of a kernel's arguments takes longer to compile than most kernels do."""
-    return _compile(function, entry=True, _nrt=True, nogil=True)
+    """The only kind that Python may call, and that is cached. Other threads run meanwhile."""
+    dispatcher: Any = _compile(function, entry=True, _nrt=True, nogil=True)
+    dispatcher.compile = guarded(dispatcher.compile, function.__name__)
+    return dispatcher
 
 
 class _CompileNotice(event.Listener):
@@ -87,7 +69,7 @@ class _CompileNotice(event.Listener):
                 else "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
             )
             logging.getLogger("emulator").warning(
-                "Compiling the solver, which takes about a minute. %s", later
+                "Compiling the solver, which takes about half a minute. %s", later
             )
 
     def on_end(self, event: Any) -> None:

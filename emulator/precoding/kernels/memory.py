@@ -1,10 +1,11 @@
 """The solver's data layout. Everything is allocated here, once for each solve."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from emulator.channel.snapshot import Channels
 from emulator.precoding.kernels.dense import scaled
 from emulator.precoding.kernels.jit import allocating, inline, kernel
 from emulator.precoding.kernels.lanes import BLOCK, WIDTH
@@ -56,11 +57,23 @@ class State(NamedTuple):
     vector: ComplexArray  # scratch
 
 
+def space_for(channels: Channels, pairs: BoolArray) -> FloatArray:
+    """Room for `pack`. NumPy asks for huge pages and Numba does not, and in a large network the
+    page faults would cost more than the packing."""
+    (B, _, P, U, M), (R, N) = channels.direct.shape, channels.reflection_shape
+    return np.empty(P * (R * B * M + np.count_nonzero(pairs) * U) * -(-N // WIDTH) * BLOCK + WIDTH)
+
+
+@inline
+def to_cache_line(buffer: FloatArray) -> Any:
+    return (WIDTH - np.int64(buffer.ctypes.data // 8) % WIDTH) % WIDTH
+
+
 @allocating
 def aligned(size: int) -> FloatArray:
     """Unset doubles that start on a cache line."""
     buffer = np.empty(size + WIDTH)
-    skip = (WIDTH - np.int64(buffer.ctypes.data // 8) % WIDTH) % WIDTH
+    skip = to_cache_line(buffer)
     return buffer[skip : skip + size]
 
 
@@ -99,6 +112,7 @@ def pack(
     pairs: BoolArray,
     gain: FloatArray,
     weights: FloatArray,
+    space: FloatArray,
 ) -> Links:
     """Scale station b by `gain[b]` = √(power / noise), and keep the given `pairs` [k, r]."""
     B, K, P, U, M = direct.shape
@@ -117,8 +131,10 @@ def pack(
             first[used] = kept
 
     D = np.empty((P, K, U, B * M), np.complex128)
-    G = aligned(P * used * B * M * count * BLOCK).reshape((P, used, B * M, count, BLOCK))
-    F = blocks(P, kept * U, count)
+    start = to_cache_line(space)
+    middle = start + P * used * B * M * count * BLOCK
+    G = space[start:middle].reshape((P, used, B * M, count, BLOCK))
+    F = space[middle : middle + P * kept * U * count * BLOCK].reshape((P, kept * U, count, BLOCK))
     for p in range(P):
         for t in range(B * M):
             b, m = divmod(t, M)

@@ -20,6 +20,7 @@ def refine(
     pairs: BoolArray,
     gain: FloatArray,
     weights: FloatArray,
+    space: FloatArray,
     w: ComplexArray,
     variables: ComplexArray,
     levels: int,
@@ -35,7 +36,7 @@ def refine(
     A practical element may have a better phase on the far side of its weak one, which only a
     sweep through its `table` finds.
     """
-    links = pack(direct, incident, reflected, pairs, gain, weights)
+    links = pack(direct, incident, reflected, pairs, gain, weights, space)
     point, state = new_point(links), new_state(links)
     dual, search = new_dual(links), new_search(links)
     coupling = new_coupling(links, shape, noise, budgets)

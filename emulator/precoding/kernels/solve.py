@@ -74,6 +74,7 @@ def solve(
     pairs: BoolArray,
     gain: FloatArray,
     weights: FloatArray,
+    space: FloatArray,
     w: ComplexArray,
     reflection: ComplexArray,
     fresh_gains: FloatArray,
@@ -93,7 +94,7 @@ def solve(
     channel gain at a user antenna. Unless they are empty, `h` [p, (k, u), t] and `rates` [k] get
     the channel and the users' rates at the start, so a `history` of one entry only scores a point.
     """
-    links = pack(direct, incident, reflected, pairs, gain, weights)
+    links = pack(direct, incident, reflected, pairs, gain, weights, space)
     point, state = new_point(links), new_state(links)
     dual, search = new_dual(links), new_search(links)
     read_point(links, point, w, reflection)

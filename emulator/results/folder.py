@@ -1,0 +1,158 @@
+"""A results folder: one process at a time, and nothing in it that is not ours.
+
+A piece's `slots` file is written last, and the piece counts only once that file exists, so a killed
+process leaves consistent tables.
+"""
+
+import logging
+import re
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import pyarrow.parquet as pq
+
+from emulator.base.errors import InputError
+from emulator.base.files import TEMPORARY_SUFFIX, replacing
+from emulator.base.locks import Busy, locked
+from emulator.results import manifest
+from emulator.results.columns import COLUMNS
+from emulator.results.manifest import Manifest, read_manifest
+from emulator.results.store import DAMAGE, LISTED, RUNS, Piece, opened
+
+SCENARIO, SUMMARY, REPORT, CHANNELS = "scenario.yaml", "summary.csv", "report.html", "channels.npz"
+_FIGURES = [
+    f"{name}.{kind}"
+    for name in ("overview", "study", "frontier", "best")
+    for kind in ("png", "pdf")
+]
+_DERIVED = [SUMMARY, REPORT, CHANNELS, *_FIGURES]
+_TABLES = [*COLUMNS, RUNS]
+_LOCK = ".lock"
+# What file managers, file servers, notebooks, office programs and our own locks leave behind.
+_LITTER = re.compile(
+    r"\.DS_Store|Thumbs\.db|[dD]esktop\.ini|\.directory|\._.*|\.nfs.*|\.fuse_hidden.*|\.smbdelete.*"
+    rf"|\.ipynb_checkpoints|~\$.*|\.~lock\..*|\.lock.*|\..*{re.escape(TEMPORARY_SUFFIX)}"
+)
+_PIECE = re.compile(r"part-(\d{7})\.parquet")
+
+logger = logging.getLogger("emulator")
+
+
+class Folder:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self._is_ours: Callable[[], bool] = lambda: True
+
+    def _check_held(self) -> None:
+        if not self._is_ours():
+            raise InputError(f"{self.path}: another process took it over while this one was paused")
+
+    def _piece(self, table: str, number: int) -> Path:
+        return self.path / table / f"part-{number:07d}.parquet"
+
+    def _present(self, table: str) -> set[int]:
+        names = (_PIECE.fullmatch(path.name) for path in (self.path / table).glob("*"))
+        return {int(name[1]) for name in names if name}
+
+    def put(self, number: int, piece: Piece) -> None:
+        self._check_held()
+        for table in sorted(piece, key=lambda table: table == "slots"):
+            with replacing(self._piece(table, number)) as file:
+                file.write(piece[table])
+
+    def numbers(self) -> list[int]:
+        return sorted(self._present("slots"))
+
+    def files(self, table: str) -> Iterator[Path]:
+        return (
+            self._piece(table, n) for n in sorted(self._present("slots") & self._present(table))
+        )
+
+    def write(self, texts: Mapping[str, str]) -> None:
+        self._check_held()
+        for name, text in texts.items():
+            with replacing(self.path / name) as file:
+                file.write(text.encode())
+
+    @contextmanager
+    def claimed(self, mine: Manifest) -> Iterator[None]:
+        """Hold the folder for one process. A study keeps its finished runs; a run starts anew."""
+        with ExitStack() as stack:
+            try:
+                self.path.mkdir(parents=True, exist_ok=True)
+                self._check_owner(mine)
+                self._is_ours = stack.enter_context(locked(self.path / _LOCK, wait=False))
+            except Busy as busy:
+                raise InputError(f"{self.path}: is in use by another process{busy}") from None
+            except OSError as error:
+                cause = "it is a file" if self.path.is_file() else error.strerror
+                raise InputError(f"{self.path}: cannot be written: {cause}") from None
+            theirs = self._check_owner(mine)  # another process may have come and gone meanwhile
+            kept = self._readable() if mine.study else set()
+            for versions in [theirs.versions, *theirs.other_versions] if theirs and kept else ():
+                mine.note_versions(versions)
+            self.write({manifest.FILE_NAME: mine.to_json()})
+            self._clear(kept)
+            yield
+
+    def _readable(self) -> set[int]:
+        """The runs of a study whose pieces are all there and sound. The others are run again."""
+        present = {table: self._present(table) for table in _TABLES}
+
+        def is_sound(number: int) -> bool:
+            tables = {table for table in _TABLES if number in present[table]}
+            try:
+                listed = (pq.read_metadata(self._piece("slots", number)).metadata or {}).get(
+                    LISTED, b""
+                )
+                for table in tables:
+                    with opened(self._piece(table, number)) as parquet:
+                        parquet.read(use_threads=False)
+            except DAMAGE:
+                return False
+            return tables >= {RUNS, *listed.decode().split()}
+
+        sound = set(filter(is_sound, present["slots"]))
+        if lost := len(present["slots"]) - len(sound):
+            logger.warning("Warning: %d stored runs cannot be read, and are run again", lost)
+        return sound
+
+    def _check_owner(self, mine: Manifest) -> Manifest | None:
+        entries = [path for path in sorted(self.path.iterdir()) if not _LITTER.fullmatch(path.name)]
+        ours = {manifest.FILE_NAME, SCENARIO, *_DERIVED, *_TABLES}
+        owned = (self.path / manifest.FILE_NAME).exists()
+        foreign = [
+            path for path in entries if not owned or path.name not in ours or path.is_symlink()
+        ]
+        for table in _TABLES:
+            inside = (self.path / table).glob("*")
+            foreign += [
+                p for p in inside if not (_PIECE.fullmatch(p.name) or _LITTER.fullmatch(p.name))
+            ]
+        way_out = "choose an empty or new folder with --out"
+        if foreign:
+            name = foreign[0].relative_to(self.path)
+            raise InputError(f"{self.path}: holds {name}, which is not this scenario's; {way_out}")
+        if not owned:
+            return None
+        theirs = read_manifest(self.path)
+        if theirs.fingerprint != mine.fingerprint:
+            cause = "the results of another scenario, or of other inputs or plugin code"
+            raise InputError(f"{self.path}: holds {cause}; {way_out}")
+        if mine.study and theirs.versions.get("ris-emulator") != mine.versions.get("ris-emulator"):
+            raise InputError(f"{self.path}: holds a study by another release; {way_out}")
+        return theirs
+
+    def _clear(self, kept: set[int]) -> None:
+        for (
+            table
+        ) in _TABLES:  # `slots` first, so that a piece stops counting before it loses a part
+            for number in self._present(table) - kept:
+                self._piece(table, number).unlink()
+        for name in _DERIVED:
+            try:
+                (self.path / name).unlink(missing_ok=True)
+            except PermissionError:
+                cause = "cannot be replaced; is it open in another program?"
+                raise InputError(f"{self.path / name}: {cause}") from None

@@ -1,0 +1,69 @@
+import os
+import subprocess
+import sys
+
+import pytest
+
+from emulator.base import machine
+
+GB = 2**30
+
+
+@pytest.fixture
+def node(tmp_path, monkeypatch):
+    """A machine of 64 cores and 512 GB, with the given control groups."""
+    monkeypatch.setattr(machine, "PROC", tmp_path)
+    monkeypatch.setattr(os, "cpu_count", lambda: 64)
+    monkeypatch.delattr(os, "sched_getaffinity", raising=False)  # as on macOS and Windows
+    monkeypatch.setitem(sys.modules, "resource", None)  # as on Windows
+    monkeypatch.setattr(machine.psutil, "virtual_memory", lambda: type("", (), {"total": 512 * GB}))
+    for name in [name for name in os.environ if name.startswith(("SLURM", "LOKY"))]:
+        monkeypatch.delenv(name)
+
+    def limits(files):
+        for name, text in files.items():
+            (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+            (tmp_path / name).write_text(str(text).replace("@", tmp_path.as_posix()))
+        return machine.cores(), machine.memory_bytes.__wrapped__() / GB
+
+    return limits
+
+
+def test_version_2_limits_hold_anywhere_above_the_processs_own_group(node):
+    assert node({}) == (64, 512)
+    files = {
+        "cgroup": "0::/slurm/job/step\n",
+        "mountinfo": "30 1 0:26 / @/fs rw - cgroup2 cgroup2 rw\n",
+    }
+    files |= {"fs/slurm/job/memory.max": 4 * GB, "fs/slurm/job/step/memory.max": "max"}
+    files |= {"fs/slurm/job/step/cpu.max": "250000 100000", "fs/slurm/cpu.max": "max 100000"}
+    assert node(files | {"fs/other/memory.max": GB}) == (3, 4)
+
+
+def test_version_1_limits_hold_also_under_a_containers_own_root(node):
+    mounts = "1 1 0:1 /docker/a @/memory rw - cgroup cgroup rw,memory\n"
+    mounts += "2 1 0:2 / @/cpu rw shared:9 - cgroup cgroup rw,cpu,cpuacct\n"
+    files = {"cgroup": "5:memory:/docker/a/job\n3:cpu,cpuacct:/job\n", "mountinfo": mounts}
+    files |= {
+        "memory/job/memory.limit_in_bytes": 2 * GB,
+        "memory/memory.limit_in_bytes": 2**63 - 4096,
+    }
+    files |= {"cpu/job/cpu.cfs_quota_us": 200000, "cpu/job/cpu.cfs_period_us": 100000}
+    assert node(files | {"cpu/cpu.cfs_quota_us": -1, "cpu/cpu.cfs_period_us": 100000}) == (2, 2)
+
+
+def test_slurms_allocation_holds_without_control_groups(node, monkeypatch):
+    monkeypatch.setenv("SLURM_CPUS_ON_NODE", "8")
+    monkeypatch.setenv("SLURM_MEM_PER_CPU", "2048")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "0")  # all of it
+    assert node({}) == (8, 16)
+    monkeypatch.setenv("SLURM_CPUS_PER_TASK", "4")
+    monkeypatch.setenv("SLURM_MEM_PER_NODE", "3072")
+    assert node({}) == (4, 3)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+def test_ulimit_holds():
+    program = "from emulator.base.machine import memory_bytes; print(memory_bytes())"
+    line = ["sh", "-c", 'ulimit -v 1048576; exec "$0" -c "$1"', sys.executable, program]
+    assert int(subprocess.check_output(line)) == GB
