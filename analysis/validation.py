@@ -32,6 +32,8 @@ for peak in mean.index[(mean > mean.shift(1)) & (mean > mean.shift(-1))]:
     show(f"no RIS at L = {peak} m", rate["no_ris", peak], 2)
 along = rate.T.groupby(level="scheme").mean().T
 show("two-timescale loss, %", loss(along["two_timescale"], along["ideal"]))
+for scheme in ("random_match", "no_ris"):
+    show(f"loss with {scheme}, %", loss(along[scheme], along["ideal"]))
 show("gain of random phases, %", -loss(along["random_phases"], along["no_ris"]))
 
 rate = sample("convergence")

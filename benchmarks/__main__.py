@@ -1,3 +1,4 @@
+import logging
 import os
 import platform
 
@@ -13,6 +14,8 @@ SECTIONS = {
     "kernels": solvers.share_of_peak,
     "growth": solvers.growth,
     "slot": engine.parts_of_a_slot,
+    "sources": engine.channel_sources,
+    "hardware": solvers.hardware,
     "traces": engine.trace_reading,
     "memory": commands.memory,
     "workers": commands.workers,
@@ -28,6 +31,7 @@ SECTIONS = {
 def main(sections: tuple[str, ...]) -> None:
     """Run the given benchmarks, or all of them, and print Markdown tables."""
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    logging.getLogger("emulator").setLevel(logging.ERROR)
     for name in sections or SECTIONS:
         print(f"\n## {name}\n")
         for number, row in enumerate(SECTIONS[name]()):

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from contextlib import ExitStack
 from functools import partial
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -62,6 +63,27 @@ def parts_of_a_slot() -> Rows:
     real_time = scenario.time.duration_s / run_s
     ratios = f"1/{1e6 * baseline_s / slot_us:,.0f} of a baseline solve; {real_time:.1f} × real time"
     yield ["whole slot", f"{slot_us:,.0f}", ratios]
+
+
+def channel_sources() -> Rows:
+    """Whole slots of one scheme, in turns. The site's paths come from the cache."""
+    yield ["channels", "on", "ms for a slot", "over the statistical model's"]
+    cases: list[tuple[str, str, dict[str, Any], dict[str, Any]]] = [
+        ("spatial", "mobility", {"matching": "lcr", "max_matched": 2}, {"fading": "spatial"})
+    ]
+    if find_spec("sionna"):
+        traced = {"ray_tracing": {"scene": "simple_street_canyon", "max_depth": 2}}
+        cases.append(("ray-traced", "site", {"surface_every": 25}, traced))
+    for name, file, scheme, channel in cases:
+        pair = [
+            load_scenario(SCENARIOS / f"{file}.yaml", {"schemes": {"one": scheme}, "channel": keys})
+            for keys in ({}, channel)
+        ]
+        plain, other = np.transpose(
+            [[timed(partial(run, s))[0] for s in pair] for _ in range(4)][1:]
+        )
+        ms = 1e3 * np.median(other) / pair[0].time.slots
+        yield [name, f"{file}.yaml", f"{ms:.2f}", f"{np.median(other / plain):.2f}"]
 
 
 # The opening, the text of step t, and the ending.

@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from benchmarks.common import NETWORKS, NOISE_W, POWER_W, Rows, snapshot, timed
-from emulator import Channels, precode
+from emulator import ActiveSurface, Channels, precode
 from emulator.precoding.kernels import evaluate, lanes, memory
 
 DRAWS = 5
@@ -133,3 +133,37 @@ def share_of_peak() -> Rows:
         whole = (channel + gradient) / _one_iteration_s(c)
         for name, rate in [("end-to-end channel", kernel), ("whole iteration", whole)]:
             yield [f"{name}, {network}", f"{rate / 1e9:.0f}", f"{100 * rate / peak:.0f} %"]
+
+
+def hardware() -> Rows:
+    """The reference is the same alternation in CVXPY, stopped at gains of 0.1 %."""
+    yield [
+        "corridor, active surfaces",
+        "ms",
+        "times CVXPY's speed",
+        "rate / CVXPY's, mean",
+        "lowest",
+    ]
+    for name, most_db in [("no gain limit", None), ("25 dB at most", 25)]:
+        solve = partial(
+            precode,
+            max_power_w=POWER_W,
+            noise_w=NOISE_W,
+            surface=ActiveSurface(1e-4, NOISE_W, most_db),
+        )
+        solve(snapshot("corridor"))
+        rows = []
+        for channels in (snapshot("corridor", draw) for draw in range(3)):
+            (fast_s, fast), (conic_s, conic) = (
+                timed(partial(solve, channels), 0.3),
+                timed(partial(solve, channels, solver="cvxpy")),
+            )
+            rows.append([1e3 * fast_s, conic_s / fast_s, fast.sum_rate / conic.sum_rate])
+        ms, speed, share = np.transpose(rows)
+        yield [
+            name,
+            f"{np.median(ms):.1f}",
+            f"{np.median(speed):,.0f}",
+            f"{share.mean():.3f}",
+            f"{share.min():.3f}",
+        ]

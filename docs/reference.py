@@ -1,14 +1,29 @@
-"""Rewrites the key tables of scenario.md from the schema: `python docs/reference.py`."""
+"""Rewrites the key tables of scenario.md, and all of api.md: `python docs/reference.py`."""
 
+import dataclasses
+import inspect
 import json
+from functools import cached_property
 from pathlib import Path
 
 from pydantic import BaseModel
 
+import emulator
+from emulator import report, rl
 from emulator.scenario import csi, groups, schema, surfaces
 from emulator.scenario.schemes import Scheme
 
 PAGE = Path(__file__).with_name("scenario.md")
+API = PAGE.with_name("api.md")
+INTERNAL = {
+    "allows",
+    "evenly",
+    "during",
+    "milestones",
+    "nearest_m",
+    "top_speed_mps",
+    "travelled_by",
+}
 MARK = "<!-- Below this line, reference.py writes the page from the schema. -->\n"
 SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": schema.Scenario,
@@ -63,5 +78,59 @@ def page() -> str:
     return PAGE.read_text("utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 
+def call(name: str, function: object) -> str:
+    """Without annotations, and without `self`."""
+    signature = inspect.signature(function)
+    kept = [
+        p.replace(annotation=p.empty) for p in signature.parameters.values() if p.name != "self"
+    ]
+    return f"{name}{inspect.Signature(kept)}".replace(
+        repr(emulator.PracticalSurface.offset_rad), "0.43π"
+    )
+
+
+def summary(thing: object) -> str:
+    return " ".join((thing.__doc__ or "").partition("\n\n")[0].split())
+
+
+def members(kind: type) -> list[str]:
+    listed = []
+    for name, member in vars(kind).items():
+        if name in INTERNAL:
+            continue
+        if isinstance(member, property | cached_property):
+            listed += [f"`{name}`"] * (name[0] != "_")
+        elif (name[0] != "_" or name == "__call__") and inspect.isroutine(member):
+            listed.append(f"`{call(name, getattr(kind, name))}`")
+    return listed
+
+
+def api() -> str:
+    lines = [
+        "# Python API",
+        "",
+        "[reference.py](reference.py) writes this page; `help(name)` says more of each.",
+    ]
+    for module in (emulator, report, rl):
+        lines += [
+            "",
+            f"## `{module.__name__}`",
+            "",
+            "| name | what it is | members |",
+            "|---|---|---|",
+        ]
+        for name in sorted(module.__all__, key=str.lower):
+            thing = getattr(module, name)
+            made = dataclasses.is_dataclass(thing) or name in ("Emulation", "RisEnv")
+            named = (made and name not in ("Problem", "Budget")) or inspect.isfunction(thing)
+            head = call(name, thing) if named else name
+            own = members(thing) if inspect.isclass(thing) and name != "Scenario" else []
+            if name in ("Problem", "Budget"):
+                own = [f"`{field.name}`" for field in dataclasses.fields(thing)]
+            lines.append(f"| `{head}` | {summary(thing)} | {', '.join(own)} |")
+    return "\n".join(lines) + "\n"
+
+
 if __name__ == "__main__":
+    API.write_text(api(), "utf-8")
     PAGE.write_text(page(), "utf-8")

@@ -26,7 +26,7 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("name", ["README", "extending", "results", "data"])
+@pytest.mark.parametrize("name", ["README", "extending", "results", "data", "places"])
 def test_sh_and_python_blocks_run(name, cli, monkeypatch):
     shutil.copytree(SCENARIOS, "scenarios")
     monkeypatch.syspath_prepend(Path.cwd())
@@ -44,6 +44,7 @@ def test_sh_and_python_blocks_run(name, cli, monkeypatch):
     if name == "extending":
         rate = namespace["results"].runs.groupby("scheme").sum_rate.mean()
         assert Path("zf.png").exists() and rate["ours"] > rate["zf"] > 0.2 * rate["ours"]
+        assert namespace["learnt"] > 1.5 * namespace["at_random"] > 0
 
 
 def test_make_run_prints_what_the_readme_shows(cli):
@@ -62,15 +63,16 @@ def test_make_run_prints_what_the_readme_shows(cli):
 
 
 def test_yaml_blocks_are_valid(tmp_path):
-    for name in ("studies", "adaptation"):
+    for name in ("studies", "adaptation", "pilots"):
         [code] = [code for kind, code in blocks(ROOT / "docs" / f"{name}.md") if kind == "yaml"]
         three = {"base_stations.positions_m": [[x, -50, 3] for x in range(3)]}
         assert small(three | parse_value(code, name)).model_dump() != small(three).model_dump()
 
 
-def test_the_scenario_reference_is_the_schema():
+def test_the_references_are_the_schema_and_the_docstrings():
     reference = runpy.run_path(ROOT / "docs" / "reference.py")
     assert reference["page"]() == reference["PAGE"].read_text("utf-8"), "run docs/reference.py"
+    assert reference["api"]() == reference["API"].read_text("utf-8"), "run docs/reference.py"
 
     def leaves(kind: type[BaseModel]):
         return [leaf for sub in kind.__subclasses__() for leaf in leaves(sub)] or [kind]

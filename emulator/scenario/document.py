@@ -39,9 +39,14 @@ class _Document:
         count = self._count
 
         class Counting(Composer):  # stops a huge file early, since parsing it takes a minute
+            level = 0
+
             def compose_node(self, parent: Any, index: Any) -> Any:
-                count(self.parser.peek_event(), self.depth)
-                return super().compose_node(parent, index)
+                count(self.parser.peek_event(), self.level)
+                self.level += 1
+                node = super().compose_node(parent, index)
+                self.level -= 1
+                return node
 
         self._yaml.Composer = Counting
         try:

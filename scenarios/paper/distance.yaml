@@ -23,6 +23,7 @@ schemes:
   no_direct_link: {<<: *ideal, direct_link: false}
   random_phases: {<<: *ideal, ris: random}
   no_ris: {<<: *ideal, ris: absent}
+  random_match: {<<: *ideal, matching: random, max_matched: 1}  # not in the paper
 sweep:
   users.shift_x_m: [0, 10, 20, 30, 40, 50, 60, 70, 80, 90, 100, 110, 120, 130, 140, 150, 160]
 replications: 20
