@@ -17,7 +17,9 @@ def _unread(scenario: Scenario, path: KeyPath, section: BaseModel, *rules: Rule)
     """A key at its default cannot be told from one left out, and a sweep may set keys broadly."""
     reasons = {key: why for holds, why, keys in reversed(rules) if holds for key in keys}
     for key, field in type(section).model_fields.items():
-        changed = getattr(section, key) != field.get_default(call_default_factory=True)
+        changed = getattr(section, key) != field.get_default(
+            call_default_factory=True, validated_data={}
+        )
         if key in reasons and changed and (*path, key) not in origin_of(scenario).swept:
             yield f"{dotted(path)}: {reasons[key]}, so {key} has no effect"
 

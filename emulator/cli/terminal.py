@@ -49,11 +49,12 @@ def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, i
         progress.TextColumn(unit),
         progress.TimeRemainingColumn(elapsed_when_finished=True),
         console=err,
-        disable=quiet,
         refresh_per_second=4,
     )
 
     def update(done: int, total: int) -> None:
+        if quiet:
+            return
         if not bar.tasks:  # only now, so that a refused run shows no bar
             bar.add_task(printable(name)[:30], total=total, completed=done)
             bar.start()

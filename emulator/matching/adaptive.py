@@ -17,6 +17,8 @@ from emulator.precoding.solver import JointPrecoder
 from emulator.surface.phases import random_phases
 
 PATIENCE = 4  # refusals in a row after which the weaker pairs are not tried
+# A pair is picked for one slot's fading and paid for through a frame, so its forecast runs high.
+CAUTION = 1.3  # times its pilots, that it must be forecast to earn
 
 
 class _Forecast:
@@ -85,9 +87,14 @@ def match_adaptive(problem: Problem, budget: Budget) -> Matching:
         if budget.pair_delta is None
         else _SoundedForecast(problem, budget.pair_delta)
     )
+    least = budget.overhead(0)
+
+    def data_share(pairs: int) -> float:
+        return 1 - least - CAUTION * (budget.overhead(pairs) - least)
+
     scores = strengths(problem) * problem.weights[:, None]
     matched = np.zeros(scores.shape, bool)
-    best, refusals = forecast(matched) * (1 - budget.overhead(0)), 0
+    best, refusals = forecast(matched) * data_share(0), 0
     for pair in np.argsort(-scores, axis=None, kind="stable"):
         user, surface = divmod(pair, scores.shape[1])
         if refusals == PATIENCE or scores[user, surface] == 0:
@@ -95,7 +102,7 @@ def match_adaptive(problem: Problem, budget: Budget) -> Matching:
         if matched[user].sum() == budget.max_matched:
             continue
         matched[user, surface] = True
-        net = forecast(matched) * (1 - budget.overhead(int(matched.sum())))
+        net = forecast(matched) * data_share(int(matched.sum()))
         matched[user, surface] = net > best
         best, refusals = (net, 0) if net > best else (best, refusals + 1)
     return Matching(matched)

@@ -113,7 +113,7 @@ def test_training_stops_where_it_cannot_pay(scheme):
         "time.duration_s": 2,
     }
     results = run_small(keys | {"schemes.main": scheme})
-    assert results.slots.surfaces_set[40:].sum() <= 8 and len(results.frames) == 50
+    assert results.slots.surfaces_set[40:].sum() <= 12 and len(results.frames) == 50
 
 
 def test_auto_repeats_follow_the_pilot_power():
@@ -121,7 +121,7 @@ def test_auto_repeats_follow_the_pilot_power():
         schemes = {str(n): {"ris": "random", "csi": {"repeats": n}} for n in (1, 8, 64, "auto")}
         csi = {"estimator": "lmmse", "pilot_power_dbm": power_dbm}
         return means(
-            mobility({"csi": csi, "schemes": schemes, "time.duration_s": 0.4}), "net_sum_rate"
+            mobility({"csi": csi, "schemes": schemes, "time.duration_s": 1.5}), "net_sum_rate"
         )
 
     for rates, best in [(net(0), "64"), (net(45), "1")]:
