@@ -17,7 +17,8 @@ SCHEMES = {
     "`lmmse`, every slot, one matched": MATCHED | {"max_matched": 1},
     "the same, in groups of 2": MATCHED | {"max_matched": 1, "csi": {"group_size": 2}},
     "`lmmse`, held for 25 slots": MATCHED | {"surface_every": 25},
-    "`lmmse`, `auto` period and repeats": MATCHED | {"surface_every": "auto", "csi": {"repeats": "auto"}},
+    "`lmmse`, `auto` period and repeats": MATCHED
+    | {"surface_every": "auto", "csi": {"repeats": "auto"}},
 }
 
 keys = {"csi": {"estimator": "lmmse"}, "schemes": SCHEMES, "time.duration_s": 4}

@@ -50,7 +50,7 @@ class DopplerFading:
     ) -> None:
         self._purpose, self._shape, self._streams = f"{link} waves", shape, streams
         self._turns, self._slot_s = _COSINES / wavelength_m, slot_s
-        self._ahead = 16 if np.prod(shape) < 2**14 else 3
+        self._ahead = 16 if np.prod(shape) < 2**14 else 0  # a large network needs the memory
         self._gains: dict[Key, NDArray[np.complex64]] = {}
         self._blocks: dict[tuple[Key, float], tuple[int, NDArray[np.complex64]]] = {}
 
@@ -82,7 +82,7 @@ class DopplerFading:
         result = np.empty((self._shape[0], len(receivers.keys), *self._shape[1:]), complex)
         late_s = round(receivers.time_s - slot * self._slot_s, 9)
         for k, key in enumerate(receivers.keys):
-            if receivers.tracks:
+            if receivers.tracks and self._ahead:
                 result[:, k] = self._in_block(key, receivers.tracks[k], slot, late_s)
             else:
                 result[:, k] = self._at(key, receivers.travelled_m[k : k + 1])[0]

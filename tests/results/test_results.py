@@ -11,6 +11,7 @@ from scipy import stats
 from emulator import InputError, load_results, load_scenario
 from emulator.report import write_report
 from emulator.results import log
+from emulator.results.manifest import FORMAT_VERSION
 from tests.support import TABLES, assert_same_tables, run_small
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -90,16 +91,18 @@ def test_a_later_format_or_a_damaged_piece_is_named(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["run", "study"])
-def test_format_1_opens_whole(kind, tmp_path):
+@pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
+def test_every_format_opens_whole(kind, version, tmp_path):
     """These folders stand for users' stored data. Never regenerate them."""
-    results, stored = load_results(FORMAT_1 / kind), pd.read_csv(FORMAT_1 / kind / "summary.csv")
+    folder = FORMAT_1.with_name(f"format_{version}") / kind
+    results, stored = load_results(folder), pd.read_csv(folder / "summary.csv")
     numbers = stored.select_dtypes("number")
     assert results.complete and np.allclose(results.summary()[numbers.columns], numbers)
     fresh = run_small({"replications": 1, "sweep": {"csi.delta": [0]}} if kind == "study" else {})
     for name in TABLES:
         table = getattr(results, name)
         assert len(table) and set(table.columns) <= set(getattr(fresh, name).columns)
-    assert load_scenario(FORMAT_1 / kind / "scenario.yaml").name == "small"
+    assert load_scenario(folder / "scenario.yaml").name == "small"
     write_report(results, tmp_path / "report.html")
 
 
