@@ -32,7 +32,7 @@ for name, open_street, blocked in zip(SCHEMES, *columns, strict=True):
 
 shown = {"trained, then held": MATCHED | {"surface_every": 25}}
 shown |= {"trained each slot": MATCHED | {"max_matched": 1}, "random": {"ris": "random"}}
-keys = {"schemes": shown, "time.duration_s": 15}
+keys = {"schemes": shown, "time.duration_s": 6}
 results = run(load_scenario(ROOT / "scenarios" / "pilots.yaml", keys))
 figure, (left, right) = plt.subplots(1, 2, figsize=(7.6, 2.8), layout="constrained")
 report.plot_rates(results, left, "net_sum_rate").set_ylim(bottom=0)

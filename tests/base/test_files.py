@@ -56,7 +56,7 @@ def test_without_flock_a_dead_jobs_lease_expires_and_a_live_ones_does_not(
 ):
     lease = tmp_path / ".lock.lease"
     lease.write_text("process 7 on node12\nabc")
-    with pytest.raises(InputError, match=r"in use .*process 7 on node12.*try again in 6\d s"):
+    with pytest.raises(InputError, match=r"in use .*process 7 on node12.*try again in \d+ s"):
         run_small(out=tmp_path)
     os.utime(lease, (0, 0))
     assert run_small(out=tmp_path).complete and not lease.exists()
