@@ -27,6 +27,7 @@ LIMITS = {"fast": (3e-3, 1000), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
 # w = 0 is a fixed point, so a stream that the last slot switched off needs a fresh share.
 FRESH_SHARE = 0.5
 RIVALS = 3
+RACE = 20  # iterations after which the rivals of an active solve are compared
 
 
 @dataclass(frozen=True)
@@ -100,7 +101,10 @@ class JointPrecoder:
             # Amplified noise changes which streams are worth serving, so a cold solve has rivals.
             rough = replace(self, solver="fast")
             designs += [rough._from_start(passive, start, tolerance, 2) for start in range(RIVALS)]
-            found = [hardware.improve(problem, each, 10 * tolerance, limit) for each in designs]
+            found = [
+                hardware.improve(problem, each, 10 * tolerance, min(limit, RACE))
+                for each in designs
+            ]
             best = max(found, key=lambda each: each.sum_rate)
             return [*found, hardware.finish(problem, best, tolerance, limit)]
         return [hardware.improve(problem, each, tolerance, limit) for each in designs]
