@@ -12,6 +12,7 @@ from emulator.base.arrays import FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
 from emulator.channel.propagation import REFERENCE_M
+from emulator.csi.counts import frame_symbols
 from emulator.csi.meter import PilotMeter
 from emulator.csi.pilots import least_squares
 from emulator.mobility.track import Positions
@@ -46,8 +47,8 @@ def costs(scenario: Scenario, name: str, users: int, matched: bool = True) -> Co
     survey = meter.cost(users, users * scenario.ris.used * bool(limit), True)
     training = meter.cost(users, users * limit * matched, real and limit == scenario.ris.used)
     sounding = meter.cost(users, 0, False)
-    trainings = 0 if scheme.surface_every == "auto" else -(-frame // scheme.surface_every) - 1
-    total = survey + trainings * training + (frame - 1 - trainings) * sounding
+    period = frame if scheme.surface_every == "auto" else scheme.surface_every
+    total = frame_symbols(frame, period, survey, training, sounding)
     return Costs(survey, training, sounding, total / frame)
 
 

@@ -6,6 +6,7 @@ from typing import Protocol
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Moment
+from emulator.csi.counts import frame_symbols
 from emulator.csi.schedule import Auto, Schedule
 from emulator.mobility.track import Key
 
@@ -122,7 +123,6 @@ class Acquisition:
         """The share of a frame that goes to pilots, with so many pairs matched."""
         frame, cost = self.slots_per_frame, self.meter.cost
         period = self.schedule.likely_period if self.schedule else frame
-        trainings = -(-frame // period) - 1
-        total = cost(users, users * self.surfaces, True) + trainings * cost(users, pairs, False)
-        total += (frame - 1 - trainings) * cost(users, 0, False)
+        survey, training = cost(users, users * self.surfaces, True), cost(users, pairs, False)
+        total = frame_symbols(frame, period, survey, training, cost(users, 0, False))
         return min(total / (frame * self.slot_symbols), 1.0)

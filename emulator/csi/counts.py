@@ -41,3 +41,9 @@ class PilotDebt:
         paid = min(self._owed + new_symbols, self._slot_symbols)
         self._owed += new_symbols - paid
         return paid / self._slot_symbols
+
+
+def frame_symbols(frame: int, period: int, survey: int, training: int, sounding: int) -> int:
+    """Of a frame that surveys in its first slot, trains every `period` slots, and else sounds."""
+    trainings = -(-frame // period) - 1
+    return survey + trainings * training + (frame - 1 - trainings) * sounding

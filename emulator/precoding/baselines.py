@@ -13,7 +13,7 @@ from emulator.precoding.problem import Precoding, Problem, subset_notice, surfac
 from emulator.precoding.rates import rate_of
 from emulator.precoding.subproblems import Scaled
 from emulator.surface.models import ActiveSurface, PracticalSurface
-from emulator.surface.phases import project, random_phases
+from emulator.surface.phases import project, random_phases, tried_turns
 
 GAIN_STEPS, GAIN_TOLERANCE = 100, 1e-4
 DEPENDENT = 1e-10  # a user with this share of its power left beside the others' cannot be nulled
@@ -102,7 +102,7 @@ def strongest_setting(problem: Problem) -> ComplexArray:
         passive.reflection if warm else random_phases(problem.rng, passive.reflection.shape), phases
     ).ravel()
     steps = phases if isinstance(phases, int) else 256
-    turns = np.exp(2j * np.pi * np.arange(0, steps, -(-steps // 256)) / steps)
+    turns = tried_turns(steps)
     table = surface.project(turns, phases) if isinstance(surface, PracticalSurface) else None
     phi, gain = phi if table is None else surface.project(phi, phases), 0.0
     weights = problem.weights[:, None, None]

@@ -13,7 +13,7 @@ from emulator.precoding.kernels.surfaces import IDEAL
 from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
 from emulator.precoding.rates import rate_of
 from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface
-from emulator.surface.phases import project
+from emulator.surface.phases import project, tried_turns
 
 TABLE_PHASES = 32  # that a sweep tries; L-BFGS goes on between them
 ROTATIONS = 8
@@ -70,7 +70,7 @@ def _refined(
     table, shape, noise = np.zeros(0, complex), np.zeros(3), 0.0
     if isinstance(surface, PracticalSurface):
         steps = problem.phases if isinstance(problem.phases, int) else TABLE_PHASES
-        turns = np.exp(2j * np.pi * np.arange(0, steps, -(-steps // 256)) / steps)
+        turns = tried_turns(steps)
         table, levels = surface.project(turns, problem.phases), max(levels, 1)
         shape[:] = surface.min_amplitude, surface.steepness, surface.offset_rad
     elif isinstance(surface, ActiveSurface):

@@ -39,3 +39,8 @@ def project(reflection: ComplexArray, phases: Phases) -> ComplexArray:
 def random_phases(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:
     """Unit-modulus numbers with uniform phases."""
     return np.exp(2j * np.pi * rng.random(shape))
+
+
+def tried_turns(levels: int) -> ComplexArray:
+    """Evenly spaced unit phasors for a search to try, thinned to 256 at most."""
+    return np.exp(2j * np.pi * np.arange(0, levels, -(-levels // 256)) / levels)
