@@ -7,13 +7,14 @@ import numpy as np
 from emulator.assembly import physics
 from emulator.assembly.budget import check_pilots
 from emulator.assembly.channels import replay
-from emulator.assembly.footprint import memory_estimate
+from emulator.assembly.footprint import LIBRARY_BYTES, memory_estimate
 from emulator.assembly.population import Population, declared_users, populate
 from emulator.assembly.surfaces import check_surfaces
 from emulator.assembly.tracing import milestones, scene_of
 from emulator.base.errors import InputError
 from emulator.base.machine import memory_bytes
 from emulator.base.randomness import Streams
+from emulator.base.text import gigabytes
 from emulator.channel.layout import AXES
 from emulator.matching.quadratic import check_searchable
 from emulator.scenario.groups import WaypointGroup
@@ -75,8 +76,13 @@ def _check_links(scenario: Scenario) -> None:
 
 
 def _check_memory(scenario: Scenario, users: int) -> None:
-    needed = memory_estimate(scenario, users)
-    if needed > memory_bytes():
+    needed, allowed = memory_estimate(scenario, users), memory_bytes()
+    if allowed < LIBRARY_BYTES:
+        raise InputError(
+            f"any run needs about {gigabytes(LIBRARY_BYTES)} of memory, and this process may use "
+            f"{gigabytes(allowed)}; raise ulimit -v, or the job's or the container's limit"
+        )
+    if needed > allowed:
         sizes = physics.sizes(scenario, users)
         paths = {
             "B": ["base_stations", "positions_m"],
@@ -90,8 +96,8 @@ def _check_memory(scenario: Scenario, users: int) -> None:
         listed = ", ".join(f"{axis} = {size:,}" for axis, size in sizes.items())
         raise origin_of(scenario).error(
             paths[max(sizes, key=sizes.__getitem__)],
-            f"makes the network too large: {listed} needs about {needed / 1e9:,.0f} GB of memory, "
-            f"and this machine has {memory_bytes() / 1e9:,.0f} GB",
+            f"makes the network too large: {listed} needs about {gigabytes(needed)} of memory, "
+            f"and this process may use {gigabytes(allowed)}",
         )
 
 

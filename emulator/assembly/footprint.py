@@ -6,7 +6,7 @@ from emulator.channel.spatial import ARRIVALS
 from emulator.csi.tracking import TAPS
 from emulator.scenario.schema import Scenario, csi_of
 
-_LIBRARIES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
+LIBRARY_BYTES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
 _COMPLEX = 16
 
 
@@ -16,7 +16,7 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
     to_users, incident = K * P * U * (B * M + R * N), B * R * P * N * M
     snapshot = _COMPLEX * (to_users + incident)
     total = (
-        _LIBRARIES + 8 * snapshot + _COMPLEX * P * K * (K * (B + 4 * U) + 20 * B * M + 3 * U * U)
+        LIBRARY_BYTES + 8 * snapshot + _COMPLEX * P * K * (K * (B + 4 * U) + 20 * B * M + 3 * U * U)
     )
     if scenario.channel.fading == "doppler":
         scattering = scenario.channel.incident.rician_factor < float("inf")

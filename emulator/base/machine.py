@@ -3,11 +3,12 @@
 import math
 import os
 from collections.abc import Iterator
-from contextlib import suppress
 from functools import cache
 from pathlib import Path, PurePosixPath
 
 import psutil
+
+from emulator.base import address_space
 
 PROC = Path("/proc/self")
 
@@ -60,12 +61,7 @@ def memory_bytes() -> int:
     cpus = _setting("SLURM_CPUS_ON_NODE")
     cpus = _setting("SLURM_CPUS_PER_TASK") if cpus == math.inf else cpus
     limits += [2**20 * _setting("SLURM_MEM_PER_NODE"), 2**20 * _setting("SLURM_MEM_PER_CPU") * cpus]
-    with suppress(ImportError):
-        import resource  # not on Windows
-
-        soft = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-        limits += [limit for limit in soft if limit > 0]
-    return int(min(limits))
+    return int(min(*limits, address_space.limit_bytes()))
 
 
 def cores() -> int:

@@ -38,6 +38,10 @@ def value_text(value: object) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def gigabytes(size_bytes: float) -> str:
+    return f"{size_bytes / 1e9:,.{2 if size_bytes < 1e10 else 0}f} GB"
+
+
 def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     text = repr(value)

@@ -11,6 +11,7 @@ from typing import Any
 
 import click
 
+from emulator.base.address_space import reserve_little
 from emulator.base.errors import InputError, PluginError
 from emulator.cli.terminal import Messages, err, say, show_table
 
@@ -198,6 +199,7 @@ def execute(arguments: list[str]) -> int:
 
 
 def main() -> None:
+    reserve_little()
     if isinstance(sys.stdout, io.TextIOWrapper):  # a legacy code page may lack a name's letters
         sys.stdout.reconfigure(errors="backslashreplace")
     sys.exit(execute(sys.argv[1:]))

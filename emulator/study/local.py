@@ -11,6 +11,7 @@ from contextlib import suppress
 import loky
 import psutil
 
+from emulator.base.address_space import frugal_settings
 from emulator.study.job import Job, Outcome, perform
 
 Finished = Generator[tuple[Job, Outcome], None, None]
@@ -39,7 +40,7 @@ def _start_worker(parent: int) -> None:
 
 def new_worker() -> loky.ProcessPoolExecutor:
     return loky.ProcessPoolExecutor(
-        1, initializer=_start_worker, initargs=(os.getpid(),), env=_ONE_THREAD
+        1, initializer=_start_worker, initargs=(os.getpid(),), env=frugal_settings() | _ONE_THREAD
     )
 
 

@@ -4,7 +4,9 @@ import sys
 
 import pytest
 
+from emulator import load_results
 from emulator.base import machine
+from tests.support import ROOT, assert_same_tables, run_small
 
 GB = 2**30
 
@@ -62,8 +64,32 @@ def test_slurms_allocation_holds_without_control_groups(node, monkeypatch):
     assert node({}) == (4, 3)
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
-def test_ulimit_holds():
-    program = "from emulator.base.machine import memory_bytes; print(memory_bytes())"
-    line = ["sh", "-c", 'ulimit -v 1048576; exec "$0" -c "$1"', sys.executable, program]
-    assert int(subprocess.check_output(line)) == GB
+def under_ulimit(option, megabytes, *arguments):
+    """The exit code and the output of the command line."""
+    line = f'ulimit {option} {megabytes * 1000}; exec "$0" -m emulator "$@"'
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True, "cwd": ROOT}
+    done = subprocess.run(["sh", "-c", line, sys.executable, *map(str, arguments)], **options)
+    return done.returncode, done.stdout
+
+
+on_linux = pytest.mark.skipif(sys.platform != "linux", reason="needs ulimit -v")
+
+
+@on_linux
+@pytest.mark.parametrize(
+    ("megabytes", "elements", "cause"),
+    [(700, 10, "may use 0.32 GB; raise ulimit -v"), (1500, 100_000, "ris.elements makes")],
+)
+def test_what_cannot_fit_in_ulimit_is_refused(small_file, megabytes, elements, cause):
+    code, text = under_ulimit("-v", megabytes, small_file, "--set", f"ris.elements={elements}")
+    assert code == 2 and cause in text
+
+
+@on_linux
+@pytest.mark.parametrize(("option", "megabytes"), [("-v", 900), ("-d", 1300)])
+def test_what_libraries_reserve_does_not_exhaust_ulimit(small_file, tmp_path, option, megabytes):
+    """Under the larger limit, Arrow's own allocator would get its gigabyte and leave nothing."""
+    expected = run_small({"replications": 2})  # which also fills the compiler's cache
+    arguments = ["--set", "replications=2", "--workers", 2, "--out", tmp_path / "out", "--quiet"]
+    assert under_ulimit(option, megabytes, small_file, *arguments) == (0, "")
+    assert_same_tables(load_results(tmp_path / "out"), expected)

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from emulator.base.errors import InputError
 from emulator.base.machine import memory_bytes
+from emulator.base.text import gigabytes
 from emulator.formats.channels import mat5, mat73
 
 Arrays = dict[str, NDArray[Any]]
@@ -48,7 +49,7 @@ def read(path: Path, names: Collection[str]) -> Arrays:
 def _check_fits(name: str, size_bytes: int) -> None:
     if size_bytes > memory_bytes() / 4:
         raise InputError(
-            f"{name} takes {size_bytes / 1e9:,.1f} GB, over a quarter of this machine's memory; "
+            f"{name} takes {gigabytes(size_bytes)}, over a quarter of the memory allowed; "
             "only an uncompressed .npz can be read piece by piece"
         )
 

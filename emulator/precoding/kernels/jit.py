@@ -11,10 +11,16 @@ from typing import Any, TypeVar
 import numba
 from numba.core import event
 
+from emulator.base.machine import memory_bytes
+from emulator.base.text import gigabytes
 from emulator.precoding.kernels.cache import CACHE_FOLDER, guarded
 from emulator.precoding.kernels.linking import inner_options
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+
+COMPILER_BYTES = 750e6
+
+logger = logging.getLogger("emulator")
 
 
 def _compile(function: Function, entry: bool = False, **options: bool) -> Function:
@@ -68,9 +74,14 @@ class _CompileNotice(event.Listener):
                 if CACHE_FOLDER
                 else "Set NUMBA_CACHE_DIR to a writable folder to keep the result."
             )
-            logging.getLogger("emulator").warning(
-                "Compiling the solver, which takes about half a minute. %s", later
-            )
+            logger.warning("Compiling the solver, which takes about half a minute. %s", later)
+            if memory_bytes() < COMPILER_BYTES:
+                logger.warning(
+                    "Warning: compiling needs about %s, and this process may use %s. If it "
+                    "fails, run once with more memory",
+                    gigabytes(COMPILER_BYTES),
+                    gigabytes(memory_bytes()),
+                )
 
     def on_end(self, event: Any) -> None:
         """The end needs no notice."""
