@@ -91,7 +91,8 @@ def assert_feasible_and_monotone(best, max_power_w):
 
 
 def without_timings(table):
-    return table.drop(columns=["solve_s", "matching_s"], errors="ignore").reset_index(drop=True)
+    timings = [name for name in table if name.startswith(("solve_s", "matching_s"))]
+    return table.drop(columns=timings).reset_index(drop=True)
 
 
 def assert_same_tables(one, other):

@@ -12,6 +12,7 @@ from emulator.base.errors import InputError
 
 TEMPORARY_SUFFIX = ".partial"
 RETRY_WAITS_S = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)
+_CANNOT_SYNC = (errno.EINVAL, errno.ENOTSUP, errno.ENOSYS)  # as some FUSE file systems answer
 
 
 def file_version(path: Path) -> tuple[int, int] | None:
@@ -27,11 +28,7 @@ def _sync(descriptor: int) -> None:
     try:
         os.fsync(descriptor)
     except OSError as error:
-        if error.errno not in (
-            errno.EINVAL,
-            errno.ENOTSUP,
-            errno.ENOSYS,
-        ):  # it cannot, as some FUSE
+        if error.errno not in _CANNOT_SYNC:
             raise
 
 

@@ -4,10 +4,12 @@ A piece's `slots` file is written last, and the piece counts only once that file
 process leaves consistent tables.
 """
 
+import json
 import logging
 import re
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from itertools import chain
 from pathlib import Path
 
 import pyarrow.parquet as pq
@@ -18,7 +20,7 @@ from emulator.base.locks import Busy, locked
 from emulator.results import manifest
 from emulator.results.columns import COLUMNS
 from emulator.results.manifest import Manifest, read_manifest
-from emulator.results.store import DAMAGE, LISTED, RUNS, Piece, opened
+from emulator.results.store import DAMAGE, LISTED, RUNS, WARNED, Piece, opened
 
 SCENARIO, SUMMARY, REPORT, CHANNELS = "scenario.yaml", "summary.csv", "report.html", "channels.npz"
 _FIGURES = [
@@ -89,31 +91,34 @@ class Folder:
                 cause = "it is a file" if self.path.is_file() else error.strerror
                 raise InputError(f"{self.path}: cannot be written: {cause}") from None
             theirs = self._check_owner(mine)  # another process may have come and gone meanwhile
-            kept = self._readable() if mine.study else set()
+            kept = self._readable() if mine.study else {}
             for versions in [theirs.versions, *theirs.other_versions] if theirs and kept else ():
                 mine.note_versions(versions)
+            for text in chain.from_iterable(kept.values()):
+                mine.warn(text)
             self.write({manifest.FILE_NAME: mine.to_json()})
-            self._clear(kept)
+            self._clear(set(kept))
             yield
 
-    def _readable(self) -> set[int]:
-        """The runs of a study whose pieces are all there and sound. The others are run again."""
-        present = {table: self._present(table) for table in _TABLES}
+    def _warnings_of(self, number: int, tables: set[str]) -> list[str] | None:
+        """None unless the run's pieces, of which `tables` exist, are all there and sound."""
+        try:
+            notes = pq.read_metadata(self._piece("slots", number)).metadata or {}
+            for table in tables:
+                with opened(self._piece(table, number)) as parquet:
+                    parquet.read(use_threads=False)
+            whole = tables >= {RUNS, *notes.get(LISTED, b"").decode().split()}
+            return json.loads(notes.get(WARNED, b"[]")) if whole else None
+        except DAMAGE:
+            return None
 
-        def is_sound(number: int) -> bool:
+    def _readable(self) -> dict[int, list[str]]:
+        """The runs of a study that can be kept, with their warnings. The others are run again."""
+        present, sound = {table: self._present(table) for table in _TABLES}, {}
+        for number in sorted(present["slots"]):
             tables = {table for table in _TABLES if number in present[table]}
-            try:
-                listed = (pq.read_metadata(self._piece("slots", number)).metadata or {}).get(
-                    LISTED, b""
-                )
-                for table in tables:
-                    with opened(self._piece(table, number)) as parquet:
-                        parquet.read(use_threads=False)
-            except DAMAGE:
-                return False
-            return tables >= {RUNS, *listed.decode().split()}
-
-        sound = set(filter(is_sound, present["slots"]))
+            if (warnings := self._warnings_of(number, tables)) is not None:
+                sound[number] = warnings
         if lost := len(present["slots"]) - len(sound):
             logger.warning("Warning: %d stored runs cannot be read, and are run again", lost)
         return sound
@@ -145,9 +150,8 @@ class Folder:
         return theirs
 
     def _clear(self, kept: set[int]) -> None:
-        for (
-            table
-        ) in _TABLES:  # `slots` first, so that a piece stops counting before it loses a part
+        """`slots` goes first, so that a piece stops counting before it loses a part."""
+        for table in _TABLES:
             for number in self._present(table) - kept:
                 self._piece(table, number).unlink()
         for name in _DERIVED:

@@ -1,7 +1,8 @@
 """The pieces in which tables are kept. A piece is some slots of a run, or one run of a study."""
 
 import io
-from collections.abc import Callable, Iterator
+import json
+from collections.abc import Callable, Iterator, Sequence
 from itertools import count
 from pathlib import Path
 from typing import Protocol
@@ -17,6 +18,7 @@ Piece = dict[str, bytes]  # a Parquet file for each table
 
 RUNS = "runs"  # a study's table of the means of each run
 LISTED = b"ris-emulator tables"  # in a piece's `slots` file: the tables that the piece has
+WARNED = b"ris-emulator warnings"  # there too: what the piece's run warned of, as a JSON list
 DAMAGE = (pa.ArrowException, OSError, KeyError, ValueError)
 
 
@@ -42,9 +44,10 @@ class PieceWriter:
                 self._files[name][1].write_table(table)
         return self
 
-    def finish(self) -> Piece:
+    def finish(self, warnings: Sequence[str] = ()) -> Piece:
         if "slots" in self._files:
-            self._files["slots"][1].add_key_value_metadata({LISTED: " ".join(self._files)})
+            notes = {LISTED: " ".join(self._files), WARNED: json.dumps(list(warnings))}
+            self._files["slots"][1].add_key_value_metadata(notes)
         for _, writer in self._files.values():
             writer.close()
         return {name: file.getvalue() for name, (file, _) in self._files.items()}

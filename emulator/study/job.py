@@ -68,5 +68,5 @@ def perform(job: Job, copies: Copies | None = None) -> Outcome:
         engine.run()
     except Exception as error:  # whatever stops one run must not stop the rest
         return Outcome(cause=describe(error))
-    piece = writer.add({RUNS: labelled(tally.table(), labels)}).finish()
+    piece = writer.add({RUNS: labelled(tally.table(), labels)}).finish(engine.warnings)
     return Outcome(piece, versions=package_versions(), warnings=engine.warnings)

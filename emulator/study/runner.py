@@ -62,13 +62,14 @@ def run(
     store, progress = folder or Memory(), progress or (lambda done, total: None)
     results = Results(manifest, text, store)
 
+    foreseen = list(manifest.warnings)  # later ones are logged as they are added
     with ExitStack() as stack:
         client = stack.enter_context(connect(scheduler)) if scheduler else None
         if folder:
             stack.enter_context(folder.claimed(manifest))
             folder.write({SCENARIO: text})
             stack.callback(_write_summary, folder, results)
-        for warning in manifest.warnings:
+        for warning in foreseen:
             logger.warning("Warning: %s", warning)
         if manifest.study:
             run_study(scenario, store, manifest, workers, client, progress)

@@ -115,6 +115,15 @@ def test_nodes_that_no_path_reaches_are_named_and_left_blank_on_a_map(scene):
 
 
 @needs_sionna
+def test_a_resumed_study_keeps_the_warnings_of_its_stored_runs(scene, tmp_path, caplog):
+    keys = scene(METAL + SHAPE) | {"ris.positions_m": [[10, 4, -3]], "replications": 2}
+    first = run_small(keys, out=tmp_path / "out").warnings
+    caplog.clear()
+    assert run_small(keys, out=tmp_path / "out").warnings == first
+    assert caplog.text.count("no path reaches surface 0") == 1
+
+
+@needs_sionna
 @pytest.mark.parametrize(
     ("content", "cause"),
     [
