@@ -11,7 +11,6 @@ from emulator.assembly.population import Population
 from emulator.base.arrays import FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
-from emulator.channel.propagation import REFERENCE_M
 from emulator.csi.counts import frame_symbols
 from emulator.csi.meter import PilotMeter
 from emulator.csi.pilots import least_squares
@@ -93,10 +92,8 @@ def check_pilots(scenario: Scenario, users: int) -> None:
 
 
 def _path_gains(scenario: Scenario, name: str, tx_m: FloatArray, rx_m: FloatArray) -> FloatArray:
-    link = physics.link_type(scenario, name)
     apart_m = np.linalg.norm(rx_m - tx_m[:, None], axis=2)
-    distance_m = np.full_like(apart_m, link.distance_m) if link.distance_m else apart_m
-    return link.gain(np.maximum(distance_m, REFERENCE_M), tx_m[:, 2:], rx_m[:, 2])
+    return physics.link_type(scenario, name).gain(apart_m, tx_m[:, 2:], rx_m[:, 2])
 
 
 def link_gains(scenario: Scenario, population: Population) -> Gains:

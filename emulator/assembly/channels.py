@@ -53,22 +53,11 @@ class _PluginSource:
         self.incident_is_fixed = bool(getattr(plugin, "incident_is_fixed", False))
 
     def at(self, time_s: float, users: Positions) -> Channels:
-        answer, lengths = (
-            self._at(time_s, deepcopy(replace(users, tracks=()))),
-            sizes(self._scenario, len(users.keys)),
-        )
+        answer = self._at(time_s, deepcopy(replace(users, tracks=())))
+        lengths = sizes(self._scenario, len(users.keys))
+        shapes = {link: tuple(lengths[axis] for axis in axes) for link, axes in AXES.items()}
         try:
-            if not isinstance(answer, Channels):
-                raise InputError(f"it must return Channels, not {type(answer).__name__}")
-            for name, axes in AXES.items():
-                found, wanted = getattr(answer, name).shape, tuple(lengths[axis] for axis in axes)
-                if found != wanted and (all(found) or all(wanted)):
-                    raise InputError(
-                        f"{name} has shape {found}, but ({', '.join(axes)}) is {wanted}"
-                    )
-            # It may write to its arrays again, and an empty one may have any shape.
-            shapes = {name: [lengths[axis] for axis in axes] for name, axes in AXES.items()}
-            return Channels(*(getattr(answer, n).reshape(shapes[n]).copy() for n in AXES))
+            return plugins.checked_copy(answer, shapes)
         except InputError as cause:
             text = f"{self._name} is refused at {time_s:g} s: {cause}"
             raise origin_of(self._scenario).error(["channel", "source"], text) from None

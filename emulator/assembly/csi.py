@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from emulator.assembly import physics, surfaces
-from emulator.assembly.plugins import instantiate
+from emulator.assembly.plugins import checked_copy, instantiate
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
@@ -54,15 +54,9 @@ def _estimator(scenario: Scenario, name: str) -> Estimator:
     plugin = instantiate(csi.estimator, plugins_of(scenario)[csi.estimator], csi.estimator_options)
 
     def checked(pilots: Pilots) -> Channels:
-        wanted, answer = pilots.blank(), plugin(deepcopy(pilots))
+        blank, answer = pilots.blank(), plugin(deepcopy(pilots))
         try:
-            if not isinstance(answer, Channels):
-                raise InputError(f"it must return Channels, not {type(answer).__name__}")
-            for link in AXES:
-                found, shape = getattr(answer, link).shape, getattr(wanted, link).shape
-                if found != shape:
-                    raise InputError(f"{link} has shape {found}, but must have shape {shape}")
-            return Channels(*(getattr(answer, link).copy() for link in AXES))
+            return checked_copy(answer, {link: getattr(blank, link).shape for link in AXES})
         except InputError as cause:
             text = f"{csi.estimator} is refused in slot {pilots.slot}: {cause}"
             raise origin_of(scenario).error(csi_key(scenario, name, "estimator"), text) from None

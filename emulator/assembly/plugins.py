@@ -17,6 +17,8 @@ from typing import Any
 import cloudpickle
 
 from emulator.base.errors import InputError, PluginError
+from emulator.channel.layout import AXES
+from emulator.channel.snapshot import Channels
 
 Plugins = Mapping[str, Callable[..., Any]] | Iterable[str | PathLike[str]]
 
@@ -113,3 +115,15 @@ def instantiate(
     if not callable(call):
         raise InputError(f"the plugin {name} has no method {method}")
     return partial(guarded, partial(call, **options))
+
+
+def checked_copy(answer: object, shapes: Mapping[str, tuple[int, ...]]) -> Channels:
+    """A plugin's `Channels`, held to each link's shape. An empty array may have any shape, and the
+    plugin may write to its own arrays again."""
+    if not isinstance(answer, Channels):
+        raise InputError(f"it must return Channels, not {type(answer).__name__}")
+    for link, axes in AXES.items():
+        found, wanted = getattr(answer, link).shape, shapes[link]
+        if found != wanted and (all(found) or all(wanted)):
+            raise InputError(f"{link} has shape {found}, but ({', '.join(axes)}) is {wanted}")
+    return Channels(*(getattr(answer, link).reshape(shapes[link]).copy() for link in AXES))

@@ -26,6 +26,11 @@ class LinkType:
     def gain(
         self, distance_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
     ) -> FloatArray:
+        """The path gain between points `distance_m` apart, without shadowing."""
+        if self.distance_m is None:
+            distance_m = np.maximum(distance_m, REFERENCE_M)
+        else:
+            distance_m = np.full_like(distance_m, self.distance_m)
         return self.extra_gain * self.path_loss.gain(distance_m, tx_height_m, rx_height_m)
 
 
@@ -79,17 +84,12 @@ class _Link:
 
     def _gain(self, rx: Sites, distance_m: FloatArray) -> FloatArray:
         """Path loss and shadowing, at distances [site, receiver, ...]."""
-        further, fixed_m = (..., *[None] * (distance_m.ndim - 2)), self._kind.distance_m
-        gain = self._kind.gain(
-            np.maximum(distance_m, REFERENCE_M)
-            if fixed_m is None
-            else np.full_like(distance_m, fixed_m),
-            self._tx.position_m[:, 2:][further],
-            rx.position_m[:, 2][further],
-        )
-        return (
-            gain if self._shadowing is None else gain * self._shadowing.gain(rx.position_m)[further]
-        )
+        further = (..., *[None] * (distance_m.ndim - 2))
+        heights_m = self._tx.position_m[:, 2:][further], rx.position_m[:, 2][further]
+        gain = self._kind.gain(distance_m, *heights_m)
+        if self._shadowing is None:
+            return gain
+        return gain * self._shadowing.gain(rx.position_m)[further]
 
     def _amplitude(self, rx: Sites) -> FloatArray:
         """Between the arrays' centres."""

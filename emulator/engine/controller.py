@@ -85,10 +85,8 @@ class Controller:
     def precode(self, problem: Problem, slot: int) -> Choice:
         try:
             answer = self.precoder(problem)
-            if (
-                isinstance(answer, Precoding) and not self.is_plugin
-            ):  # tests hold ours to the limits
-                return Choice(answer, final=False)
+            if isinstance(answer, Precoding) and not self.is_plugin:
+                return Choice(answer, final=False)  # unchecked: tests hold ours to the limits
             return self.checked(problem, answer, final=self.is_plugin)
         except InputError as cause:
             raise self.refusal("solver", slot, cause) from None

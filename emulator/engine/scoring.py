@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, end_to_end
 from emulator.channel.source import Moment, Reach
 from emulator.csi.acquisition import Estimate
 from emulator.csi.counts import PilotDebt
@@ -73,10 +73,11 @@ class Scorer:
     def _rates(
         self, channels: Channels, pairs: BoolArray, w: ComplexArray, reflection: ComplexArray
     ) -> tuple[FloatArray, ComplexArray]:
-        rates, channel = scored(channels, pairs, w, reflection, self.noise_w)
-        if self.hardware.amplifier:
-            rates = user_rates(channels, w, reflection, self.noise_w, self.hardware.surface)
-        return rates, channel
+        """The users' rates, and the end-to-end channel in some order of its axes."""
+        if not self.hardware.amplifier:
+            return scored(channels, pairs, w, reflection, self.noise_w)
+        rates = user_rates(channels, w, reflection, self.noise_w, self.hardware.surface)
+        return rates, end_to_end(channels, reflection)
 
     def score(
         self, frame: int, now: Moment, decision: Decision
@@ -84,13 +85,9 @@ class Scorer:
         """Log the slot. Unmatched pairs still reflect. Also gives the amplifiers' back-off."""
         (positions, truth), precoding = now.ago(), decision.precoding
         truth, known, w = self.reach(truth), decision.estimate.channels, precoding.w
-        amplifier = self.hardware.amplifier
-        reflection, backoff, amplified_w = self.hardware.realised(decision.reflection), None, 0.0
-        if amplifier and reflection.size:
-            intake_w = amplifier.intake_w(truth.incident, w)
-            backoff = amplifier.backoff(reflection, intake_w)
-            reflection = reflection * backoff
-            amplified_w = float(amplifier.output_w(reflection, intake_w).sum())
+        reflection, backoff, amplified_w = self.hardware.driven(
+            decision.reflection, truth.incident, w
+        )
         everyone = np.ones((len(now.visits), len(reflection)), bool)
         rates, real = self._rates(truth, everyone, w, reflection)
         expected, believed = self._rates(known, decision.estimate.pairs, w, precoding.reflection)

@@ -75,11 +75,8 @@ def _rater(
         found = controller.precode(
             controller.problem(Estimate(known, pairs), [visit], 0), 0
         ).precoding
-        setting = hardware.realised(found.reflection if pairs.size else controller.reflection)
-        if amplifier := hardware.amplifier:
-            setting = setting * amplifier.backoff(
-                setting, amplifier.intake_w(truth.incident, found.w)
-            )
+        commanded = found.reflection if pairs.size else controller.reflection
+        setting = hardware.driven(commanded, truth.incident, found.w).reflection
         bare = Estimate(without_surfaces(truth.direct), pairs[:, :0])
         plain = alone.precode(alone.problem(bare, [visit], 0), 0).precoding
         return (

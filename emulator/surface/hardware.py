@@ -3,10 +3,11 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, IntArray
+from emulator.base.arrays import ComplexArray, FloatArray, IntArray
 from emulator.channel.geometry import grid_columns
 from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface, Surface
 
@@ -63,6 +64,14 @@ class Groups:
         return np.add.reduceat(values[..., order], np.arange(self.count) * self.size, axis=-1)
 
 
+class Driven(NamedTuple):
+    """What the surfaces do while the stations send."""
+
+    reflection: ComplexArray  # [r, n]
+    backoff: FloatArray | None = None  # [r, 1], of amplifiers
+    output_w: float = 0.0  # of all amplifiers
+
+
 @dataclass(frozen=True)
 class Hardware:
     """A controller commands one coefficient for each group, and may believe in another model."""
@@ -86,3 +95,13 @@ class Hardware:
         """From commands [r, group] to coefficients [r, n]."""
         response = self.response(commanded)
         return response if self.groups.size == 1 else response[:, self.groups.index]
+
+    def driven(self, commanded: ComplexArray, incident: ComplexArray, w: ComplexArray) -> Driven:
+        """Amplifiers back off where `w`, through the true channel, would exceed their budget."""
+        reflection, amplifier = self.realised(commanded), self.amplifier
+        if not (amplifier and reflection.size):
+            return Driven(reflection)
+        intake_w = amplifier.intake_w(incident, w)
+        backoff = amplifier.backoff(reflection, intake_w)
+        reflection = reflection * backoff
+        return Driven(reflection, backoff, float(amplifier.output_w(reflection, intake_w).sum()))
