@@ -154,10 +154,8 @@ def hardware() -> Rows:
         solve(snapshot("corridor"))
         rows = []
         for channels in (snapshot("corridor", draw) for draw in range(3)):
-            (fast_s, fast), (conic_s, conic) = (
-                timed(partial(solve, channels), 0.3),
-                timed(partial(solve, channels, solver="cvxpy")),
-            )
+            fast_s, fast = timed(partial(solve, channels), 0.3)
+            conic_s, conic = timed(partial(solve, channels, solver="cvxpy"))
             rows.append([1e3 * fast_s, conic_s / fast_s, fast.sum_rate / conic.sum_rate])
         ms, speed, share = np.transpose(rows)
         yield [

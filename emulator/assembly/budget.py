@@ -79,10 +79,8 @@ def check_pilots(scenario: Scenario, users: int) -> None:
                 f"gives a sounding of {meter.sounding_symbols(users):,} symbols for {users} users, "
                 f"but a slot has only {slot_symbols:,g}; lower repeats, or lengthen the slot",
             )
-        slots, frame = (
-            csi.survey_slots(meter, users, scenario.ris.used),
-            scenario.time.slots_per_frame,
-        )
+        slots = csi.survey_slots(meter, users, scenario.ris.used)
+        frame = scenario.time.slots_per_frame
         if trains and slots > frame and not csi.chooses_when(scenario, name):
             raise error(
                 ["schemes", name],
@@ -110,10 +108,8 @@ def link_gains(scenario: Scenario, population: Population) -> Gains:
     else:
         stays = zip(population.visits[:SAMPLED_USERS], population.slots, strict=False)
         users_m = np.array([v.track.at(s[len(s) // 2] * scenario.time.slot_s)[0] for v, s in stays])
-        stations_m, surfaces_m = (
-            physics.station_positions(scenario),
-            physics.surface_positions(scenario),
-        )
+        stations_m = physics.station_positions(scenario)
+        surfaces_m = physics.surface_positions(scenario)
         direct = _path_gains(scenario, "direct", stations_m, users_m)
         incident = _path_gains(scenario, "incident", stations_m, surfaces_m)
         reflected = _path_gains(scenario, "reflected", surfaces_m, users_m)

@@ -67,11 +67,9 @@ def _estimator(scenario: Scenario, name: str) -> Estimator:
 def pilot_meter(
     scenario: Scenario, name: str, streams: Streams, estimator: Estimator
 ) -> PilotMeter:
-    scheme, csi, hardware = (
-        scenario.schemes[name],
-        csi_of(scenario, name),
-        surfaces.hardware(scenario, name),
-    )
+    scheme = scenario.schemes[name]
+    csi = csi_of(scenario, name)
+    hardware = surfaces.hardware(scenario, name)
     noise_w, slot_symbols = watts(scenario.radio.noise_dbm), physics.slot_symbols(scenario)
     states = two_states(surfaces.believed(scenario, name), scheme.phases)
     meter = PilotMeter(

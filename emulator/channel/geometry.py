@@ -100,10 +100,8 @@ def spherical_wave(
 ) -> tuple[FloatArray, ComplexArray]:
     """Each antenna pair's own distance [tx, rx, rx antenna, tx antenna], and the channel
     [tx, rx, p, rx antenna, tx antenna] without its path loss."""
-    wavelength_m, towards = (
-        LIGHT_MPS / frequencies_hz.mean(),
-        rx.position_m - tx.position_m[:, None],
-    )
+    wavelength_m = LIGHT_MPS / frequencies_hz.mean()
+    towards = rx.position_m - tx.position_m[:, None]
     ends = towards[:, :, None] + rx.centred_m(wavelength_m)
     starts = tx.centred_m(wavelength_m)[:, None]
     squares = (ends**2).sum(axis=3)[..., None] + (starts**2).sum(axis=3)[:, :, None]

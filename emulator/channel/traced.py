@@ -63,10 +63,8 @@ class _Bundle:
         for row, each in zip(bent, own, strict=True):
             row[: np.count_nonzero(~each["straight"])] = each[~each["straight"]]
         self._cycles = -frequencies_hz[:, None, None] / LIGHT_MPS
-        self._length_m, self._radius_m = (
-            bent["length_m"][..., None].copy(),
-            bent["arriving_m"].copy(),
-        )
+        self._length_m = bent["length_m"][..., None].copy()
+        self._radius_m = bent["arriving_m"].copy()
         self.arriving = bent["arriving"].copy()
         elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())[:, None]
         beyond_m = _beyond(bent["leaving_m"], bent["leaving"], elements_m)
@@ -145,17 +143,13 @@ class TracedChannels:
         return near
 
     def at(self, time_s: float, users: Positions) -> Channels:
-        near, arrays, links = (
-            self._near(users),
-            replace(self._users, position_m=users.position_m),
-            [],
-        )
+        near = self._near(users)
+        arrays = replace(self._users, position_m=users.position_m)
+        links = []
         for kind, sites in enumerate(self._sites):
             (S, N), (K, U) = sites.shape, arrays.shape
-            channel, strength = (
-                np.zeros((S, K, len(self._hz), U, N), complex),
-                np.zeros((S, K), complex),
-            )
+            channel = np.zeros((S, K, len(self._hz), U, N), complex)
+            strength = np.zeros((S, K), complex)
             for k, weight, offset_m, bundles in near if S else ():
                 channel[:, k] += bundles[kind].at(offset_m + self._antennas_m, weight)
                 strength[:, k] += weight * bundles[kind].straight

@@ -89,10 +89,8 @@ class PilotMeter:
         if not (training and self._sent_in == now.slot - 1 and {*training.visits} & {*now.visits}):
             room = self.room(len(now.visits))
             training = Training(self.uplink, self.timetable, now.visits, pairs, room)
-        held, rng = (
-            self.uplink.hardware.realised(reflection),
-            self.streams.quick("training", now.slot),
-        )
+        held = self.uplink.hardware.realised(reflection)
+        rng = self.streams.quick("training", now.slot)
         self.symbols += training.send(self.reach(now.ago(self.delay_s)[1]), now.visits, held, rng)
         self._training, self._sent_in = None if training.ended else training, now.slot
         if not training.ended:
@@ -118,10 +116,8 @@ class PilotMeter:
             )
             book, setting = Fourier(np.append(1, backoff)), setting * backoff
             heard = book.mix(np.concatenate([channels.direct[..., None], parts], axis=-1))
-        codes, rng = (
-            uplink.codes(channels, self.repeats),
-            self.streams.quick("sounding", now.slot, number),
-        )
+        codes = uplink.codes(channels, self.repeats)
+        rng = self.streams.quick("sounding", now.slot, number)
         received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
         self.symbols += self.sounding_symbols(len(now.visits))
         burst = Burst(received, codes, book, floor_w, list(range(len(now.visits))), [])

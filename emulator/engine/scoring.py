@@ -120,10 +120,8 @@ class Scorer:
             training_symbols=decision.training_symbols,
         )
         columns = positions.position_m, rates, net_rates, decision.weights
-        stamp, rows = (
-            (self.name, now.slot, now.time_s),
-            zip(now.visits, *(c.tolist() for c in columns), strict=True),
-        )
+        stamp = (self.name, now.slot, now.time_s)
+        rows = zip(now.visits, *(c.tolist() for c in columns), strict=True)
         for visit, (x, y, z), rate, net, weight in rows:
             user, bps = self.log.user(visit.id), net * self.bandwidth_hz
             self.log.add_row("users", (*stamp, user, x, y, z, visit.weight, rate, net, bps, weight))

@@ -68,10 +68,8 @@ class _SoundedForecast:
         aged = problem.reflection * random_phases(problem.rng, problem.reflection.shape)
         aged = problem.surface.project(aged, problem.phases)
         self._truth = replace(problem, previous_w=None, reflection=aged)
-        self._problem, self._seed = (
-            replace(self._truth, channels=noisy),
-            problem.rng.integers(2**32),
-        )
+        self._problem = replace(self._truth, channels=noisy)
+        self._seed = problem.rng.integers(2**32)
 
     def __call__(self, matched: BoolArray) -> float:
         problem = replace(self._problem, pairs=matched, rng=np.random.default_rng(self._seed))

@@ -66,10 +66,8 @@ class Track:
         if leg == len(times) - 1:
             return self.position_m[-1], marks[-1], 0.0
         took_s, length_m = times[leg + 1] - times[leg], marks[leg + 1] - marks[leg]
-        share, (origin, goal) = (
-            (time_s - times[leg]) / took_s,
-            self.position_m[leg : leg + 2].tolist(),
-        )
+        share = (time_s - times[leg]) / took_s
+        origin, goal = self.position_m[leg : leg + 2].tolist()
         position_m = np.array([a + share * (b - a) for a, b in zip(origin, goal, strict=True)])
         return position_m, marks[leg] + share * length_m, length_m / took_s
 

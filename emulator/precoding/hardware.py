@@ -95,10 +95,8 @@ def _refined(
 
 def _practical(problem: Problem, start: Precoding, limits: tuple[float, int]) -> Precoding:
     """Never below the passive design as this surface would realise it."""
-    surface, steps = (
-        problem.surface,
-        problem.phases if isinstance(problem.phases, int) else ROTATIONS,
-    )
+    surface = problem.surface
+    steps = problem.phases if isinstance(problem.phases, int) else ROTATIONS
     # Turning all elements together costs a lossless surface little, and this one may gain much.
     turned = [
         start.reflection * np.exp(2j * np.pi * n / steps)

@@ -62,10 +62,8 @@ class Precoding:
 
     def after(self, earlier: "Precoding") -> "Precoding":
         """This result, with the work of an `earlier` solve that led to it."""
-        iterations, converged = (
-            earlier.iterations + self.iterations,
-            earlier.converged and self.converged,
-        )
+        iterations = earlier.iterations + self.iterations
+        converged = earlier.converged and self.converged
         return replace(self, iterations=iterations, converged=converged)
 
 

@@ -93,10 +93,8 @@ def sum_rate(
     An active `surface` adds its noise. A practical one takes only the phases of `reflection`.
     """
     shape = checked_channels(channels).w_shape
-    setting, model = (
-        checked("reflection", reflection, complex, channels.reflection_shape),
-        checked_surface(surface),
-    )
+    setting = checked("reflection", reflection, complex, channels.reflection_shape)
+    model = checked_surface(surface)
     if isinstance(model, PracticalSurface):
         setting = model.project(setting, "continuous")
     rates = user_rates(

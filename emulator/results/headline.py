@@ -20,10 +20,8 @@ def _number(value: float, decimals: int) -> str:
 
 
 def _cell(row: Mapping[Any, Any], column: str, factor: float, decimals: int) -> str:
-    text, half_width = (
-        _number(factor * row[column], decimals),
-        row.get(f"{column}_high", math.nan) - row[column],
-    )
+    text = _number(factor * row[column], decimals)
+    half_width = row.get(f"{column}_high", math.nan) - row[column]
     spread = "rate" in column and not math.isnan(half_width)
     return f"{text} ± {_number(half_width, decimals)}" if spread else text
 

@@ -68,10 +68,8 @@ def _rater(
                 truth.direct, truth.incident, truth.reflected * pairs.T[..., None, None, None]
             )
         else:
-            known, pairs = (
-                without_surfaces(truth.effective(hardware.realised(controller.reflection))),
-                pairs[:, :0],
-            )
+            known = without_surfaces(truth.effective(hardware.realised(controller.reflection)))
+            pairs = pairs[:, :0]
         found = controller.precode(
             controller.problem(Estimate(known, pairs), [visit], 0), 0
         ).precoding
@@ -134,10 +132,8 @@ def coverage(
     with one_blas_thread():
         for draw in range(draws):
             streams = Streams(scenario.seed, draw)
-            source, rate = (
-                channel_source(scenario, everyone, streams),
-                _rater(scenario, name, streams),
-            )
+            source = channel_source(scenario, everyone, streams)
+            rate = _rater(scenario, name, streams)
             for n, (visit, time_s) in enumerate(probes):
                 rates[n] += rate(source.at(time_s, Positions.of([visit], time_s)), visit)
                 if progress:

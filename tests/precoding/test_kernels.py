@@ -62,10 +62,8 @@ def at(request):
     c, scaled = problem.channels, Scaled(problem)
     unit_w = random_phases(problem.rng, c.w_shape) / np.sqrt(np.prod(c.w_shape[1:]))
     reflection = random_phases(problem.rng, c.reflection_shape)
-    gain, pairs = (
-        np.sqrt(problem.max_power_w / problem.noise_w),
-        np.ascontiguousarray(problem.pairs),
-    )
+    gain = np.sqrt(problem.max_power_w / problem.noise_w)
+    pairs = np.ascontiguousarray(problem.pairs)
     links = memory.pack(
         c.direct, c.incident, c.reflected, pairs, gain, problem.weights, memory.space_for(c, pairs)
     )

@@ -13,10 +13,8 @@ def test_in_free_space_it_is_the_rate_of_aligned_paths():
     keys |= {"users.antennas": 1, "schemes.main": {}}
     for row in coverage(small(keys), **AREA, draws=1).table.iloc[::4].itertuples():
         c = source_for(keys | standing([row.x_m, row.y_m, 1.5]))()
-        direct, through = (
-            np.abs(c.direct).sum(),
-            np.abs(c.incident.ravel() * c.reflected.ravel()).sum(),
-        )
+        direct = np.abs(c.direct).sum()
+        through = np.abs(c.incident.ravel() * c.reflected.ravel()).sum()
         expected = np.log2(1 + 1e8 * np.array([direct + through, direct]) ** 2)
         assert [row.rate, row.rate_without] == pytest.approx(expected, rel=1e-3)
 

@@ -74,10 +74,8 @@ def attenuate(phi: FloatArray, coupling: Coupling) -> None:
             for re in range(WIDTH):
                 u = complex(phi[r, c, re], phi[r, c, WIDTH + re])
                 value = scaled(u, amplitude(coupling.shape, u, turn)[0])
-                coupling.actual[r, c, re], coupling.actual[r, c, WIDTH + re] = (
-                    value.real,
-                    value.imag,
-                )
+                coupling.actual[r, c, re] = value.real
+                coupling.actual[r, c, WIDTH + re] = value.imag
 
 
 @kernel
@@ -177,10 +175,8 @@ def through_amplifier(
             for j in range(K):
                 beam = load(coupling.beams, (p, r, j, c))
                 lit = fma(lit, conj(beam), beam)
-            loud, curvature = (
-                fma(loud, heard, spread(-coupling.noise + 0j)),
-                fma(curvature, heard, lit),
-            )
+            loud = fma(loud, heard, spread(-coupling.noise + 0j))
+            curvature = fma(curvature, heard, lit)
         g = fma(load(gradient.phi, (r, c)), loud, load(coupling.actual, (r, c)))
         psi = load(point.phi, (r, c))
         outward = fma(outward, conj(g), psi)

@@ -83,10 +83,8 @@ def test_a_table_reads_the_same_however_it_is_saved(read, spelling):
 
 
 def test_columns_by_index_or_name_with_frames_and_float_ids(read):
-    rows, expected = (
-        "30\t1.0\t1\t0\t2\n45\t1.0\t3\t0\t4\n",
-        [("1", [[0, 1, 2, 1.5], [1, 3, 4, 1.5]])],
-    )
+    rows = "30\t1.0\t1\t0\t2\n45\t1.0\t3\t0\t4\n"
+    expected = [("1", [[0, 1, 2, 1.5], [1, 3, 4, 1.5]])]
     by_index = (("frame", 0), ("id", 1), ("x", 2), ("z", 3), ("y", 4))
     assert read(rows, columns=by_index, frame_rate_hz=15) == expected
     by_name = (("id", "Who"), ("x", "east"), ("y", "north"))

@@ -166,10 +166,8 @@ def _layout(source: Source) -> Layout:
 def read(source: Source) -> Samples:
     layout = _layout(source)
     columns = locate(source, layout.header, None if source.is_parquet else layout.header_line or 1)
-    frame_rate_hz, reader = (
-        _frame_rate_hz(source, layout, columns),
-        _Reader(source, layout, columns),
-    )
+    frame_rate_hz = _frame_rate_hz(source, layout, columns)
+    reader = _Reader(source, layout, columns)
     try:
         table, names = reader.read(source.options.decimal)
     except _NeedsMark:
