@@ -18,16 +18,19 @@ _FRUGAL = {
 _M_ARENA_MAX = -8
 
 
-def limit_bytes() -> float:
-    """What `ulimit -v` and `ulimit -d` leave for memory that is used; infinite without them."""
+def soft_limit(name: str) -> float:
+    """A `resource` limit such as `RLIMIT_AS`; infinite if there is none."""
     try:
         import resource
     except ImportError:  # Windows
         return math.inf
-    kinds = {resource.RLIMIT_AS: UNTOUCHED_BYTES, resource.RLIMIT_DATA: 0}
-    soft = [(resource.getrlimit(kind)[0], untouched) for kind, untouched in kinds.items()]
-    unlimited = (-1, resource.RLIM_INFINITY)
-    return min((max(n - less, 0) for n, less in soft if n not in unlimited), default=math.inf)
+    limit = resource.getrlimit(getattr(resource, name))[0]
+    return math.inf if limit in (-1, resource.RLIM_INFINITY) else limit
+
+
+def limit_bytes() -> float:
+    """What `ulimit -v` and `ulimit -d` leave for memory that is used; infinite without them."""
+    return min(max(soft_limit("RLIMIT_AS") - UNTOUCHED_BYTES, 0), soft_limit("RLIMIT_DATA"))
 
 
 def frugal_settings() -> dict[str, str]:

@@ -61,6 +61,8 @@ def memory_bytes() -> int:
     cpus = _setting("SLURM_CPUS_ON_NODE")
     cpus = _setting("SLURM_CPUS_PER_TASK") if cpus == math.inf else cpus
     limits += [2**20 * _setting("SLURM_MEM_PER_NODE"), 2**20 * _setting("SLURM_MEM_PER_CPU") * cpus]
+    if "SLURM_JOB_ID" in os.environ:  # outside a batch job, `srun` says it in no other way
+        limits.append(address_space.soft_limit("RLIMIT_RSS"))
     return int(min(*limits, address_space.limit_bytes()))
 
 

@@ -93,3 +93,13 @@ def test_what_libraries_reserve_does_not_exhaust_ulimit(small_file, tmp_path, op
     arguments = ["--set", "replications=2", "--workers", 2, "--out", tmp_path / "out", "--quiet"]
     assert under_ulimit(option, megabytes, small_file, *arguments) == (0, "")
     assert_same_tables(load_results(tmp_path / "out"), expected)
+
+
+@on_linux
+def test_the_resident_limit_counts_only_as_slurms_allocation(small_file, monkeypatch):
+    """Linux does not enforce it, but it is all that `srun --mem` sets."""
+    monkeypatch.delenv("SLURM_JOB_ID", raising=False)
+    assert under_ulimit("-m", 300, "check", small_file)[0] == 0
+    monkeypatch.setenv("SLURM_JOB_ID", "7")
+    code, text = under_ulimit("-m", 300, "check", small_file)
+    assert code == 2 and "may use 0.31 GB" in text
