@@ -9,7 +9,7 @@ import re
 import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -43,8 +43,17 @@ def connect(address: str) -> Iterator[Any]:
         raise InputError(
             f"--scheduler {address}: no Dask scheduler answers there ({error})"
         ) from None
-    with client:
-        yield client
+
+    def is_news(record: logging.LogRecord) -> bool:
+        """Dask logs tracebacks as it gives up on a scheduler, whose loss we tell in one line."""
+        return client.status == "running"
+
+    logging.getLogger("distributed.client").addFilter(is_news)
+    try:
+        with client:
+            yield client
+    finally:
+        logging.getLogger("distributed.client").removeFilter(is_news)
 
 
 def _read(files: Iterable[str]) -> Shipped:
@@ -92,6 +101,7 @@ def _task(ours: str) -> Callable[[bytes, Shipped], Any]:
 class _Dispatcher:
     def __init__(self, client: Any, files: Iterable[str]) -> None:
         self._client, self._ours = client, package_versions().get("ris-emulator", "none")
+        self._address = client.scheduler.address
         # The files are a task, not scattered data, so that they outlive every worker.
         self._shipped = client.submit(partial(dict, _read(files)), key=f"inputs-{uuid4().hex}")
         self.running: dict[Any, tuple[Job, int]] = {}
@@ -106,13 +116,16 @@ class _Dispatcher:
 
     def room(self) -> int:
         """For further jobs. Says so while there is no worker."""
-        address = self._client.scheduler and self._client.scheduler.address
-        if self._client.status != "running":
-            raise ConnectionError("the Dask scheduler has gone; the same command resumes the study")
-        threads = sum(self._client.nthreads().values())
+        threads = None
+        if self._client.status == "running":
+            with suppress(OSError):  # it may go at any moment
+                threads = sum(self._client.nthreads().values())
+        if threads is None:
+            way_out = "the same --out resumes the study"
+            raise ConnectionError(f"the Dask scheduler at {self._address} has gone; {way_out}")
         if not threads and time.monotonic() > self._told + REMINDER_S:
             logger.warning(
-                "Waiting: the scheduler has no workers. Start one: dask worker %s", address
+                "Waiting: the scheduler has no workers. Start one: dask worker %s", self._address
             )
             self._told = time.monotonic()
         return max(QUEUED_FOR_EACH_THREAD * max(threads, 2) - len(self.running), 0)

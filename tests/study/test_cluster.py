@@ -4,7 +4,7 @@ from importlib import metadata
 import pytest
 
 from emulator import InputError, load_results
-from tests.support import Cluster, assert_same_tables, run_small, wait_until
+from tests.support import Cluster, assert_same_tables, child, run_small, wait_until
 
 STUDY = {"schemes.main.matching": "lcr", "sweep": {"csi.delta": [0, 0.2]}, "replications": 15}
 PLUGIN = """
@@ -70,6 +70,18 @@ def test_only_the_run_that_crashes_fails_and_a_wait_for_workers_is_told(cluster,
     results = run_small(keys, [tmp_path / "p.py"], scheduler=cluster.address)
     assert results.failures["csi.delta"].tolist() == [0.1] and "died" in results.failures.cause[0]
     assert results.slots["csi.delta"].nunique() == 4 and workers[0].poll() is None
+
+
+def test_a_lost_scheduler_is_told_in_one_line_and_the_study_resumes(cluster, small_file, tmp_path):
+    cluster.worker()
+    keys, out = {"replications": 60}, tmp_path / "out"
+    arguments = ["--set", "replications=60", "--scheduler", cluster.address, "--out", out]
+    with child("emulator", small_file, *arguments, "--quiet") as process:
+        wait_until(lambda: any(out.glob("slots/part-*")))
+        cluster.scheduler.kill()
+        [line] = process.communicate(timeout=120)[0].splitlines()
+    assert process.returncode == 1 and f"{cluster.address} has gone" in line
+    assert_same_tables(run_small(keys, out=out), run_small(keys))
 
 
 def pretending(folder, package, version):
