@@ -4,6 +4,8 @@ import io
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pytest
 
 from emulator import InputError
@@ -30,6 +32,12 @@ def gpx(east_m, second):
 
 def parquet(**columns):
     pd.DataFrame(columns).to_parquet(file := io.BytesIO())
+    return file.getvalue()
+
+
+def parquet_in_zone(zone):
+    time = pa.array(1_714_557_600_000 + 1000 * np.arange(5), pa.timestamp("ms", zone))
+    pq.write_table(pa.table({"t": time, "x": 2 * np.arange(5), "y": [3] * 5}), file := io.BytesIO())
     return file.getvalue()
 
 
@@ -140,6 +148,7 @@ WALKS = {
         {},
         "",
     ),
+    "parquet_zone_that_the_system_lacks": (parquet_in_zone("Moon/Tycho"), {}, ""),
     "parquet_durations": (parquet(t=pd.to_timedelta(STEPS, unit="s"), x=2 * STEPS, y=3), {}, ""),
 }
 

@@ -21,6 +21,9 @@ def _opened(source: Source) -> Iterator[pq.ParquetFile]:
 
 
 def _texts(column: pa.Array) -> list[str]:
+    if pa.types.is_timestamp(column.type) and column.type.tz:
+        # The values are in UTC. Local time needs a database of zones, which Windows lacks.
+        return [text and f"{text}Z" for text in _texts(column.view(pa.timestamp(column.type.unit)))]
     try:
         return column.cast(pa.string()).fill_null("").to_pylist()
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # a list, a struct or a geometry
