@@ -2,11 +2,14 @@ import os
 import shutil
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import pytest
 
 from emulator import precode
+from emulator.precoding.kernels import jit
 from emulator.precoding.kernels.cache import CACHE_FOLDER
+from emulator.precoding.kernels.solve import solve
 from tests.support import ROOT, random_channels
 
 PROGRAM = """
@@ -38,3 +41,13 @@ def test_a_processor_of_narrow_vectors_compiles_once_beside_ours_and_again_after
     code = next(theirs.glob("*/*.nbc"))
     code.write_bytes(code.read_bytes()[:-5000] + bytes(5000))
     assert compilations(1) == 1
+
+
+@pytest.mark.parametrize(("memory", "warnings"), [(0.5e9, 1), (2e9, 0)])
+def test_compiling_in_too_little_memory_is_warned_of_once(monkeypatch, caplog, memory, warnings):
+    monkeypatch.setattr(jit, "memory_bytes", lambda: memory)
+    notice = jit._CompileNotice()
+    for _ in range(2):
+        notice.on_start(SimpleNamespace(data={"dispatcher": solve}))
+    assert caplog.text.count("Compiling the solver") == 1
+    assert caplog.text.count("needs about 0.75 GB, and this process may use 0.5") == warnings
