@@ -281,3 +281,9 @@ def test_field_samples_give_their_right_values(load, name, options, speed_mps, l
         moved = track.position_m[-1] - track.position_m[0]
         assert moved == pytest.approx([speed_mps * lasts_s, 0, 0], rel=0.01, abs=0.01)
         assert track.end_s == lasts_s and 1.5 <= track.position_m[0, 2] <= 2
+
+
+@pytest.mark.parametrize("user", [bytes(range(240, 256)), {"fleet": 1}], ids=["bytes", "struct"])
+def test_a_parquet_id_of_another_type_is_refused_with_that_cause(load, user):
+    with pytest.raises(InputError, match="neither text nor a number"):
+        load(parquet(id=[user] * 5, t=range(5), x=range(5), y=[3] * 5))

@@ -133,7 +133,10 @@ class _Reader:
                 part[:, 4] = [names.setdefault(cells[user], len(names)) for _, cells in chunk]
                 if "" in names:
                     line = next(n for n, cells in chunk if not cells[user])
-                    raise self._source.error(f"{self._columns.names['id']} is empty", line)
+                    cause = f"{self._columns.names['id']} is empty"
+                    if self._source.is_parquet:
+                        cause += ", or is neither text nor a number"
+                    raise self._source.error(cause, line)
             parts.append(part)
         return np.vstack(parts), list(names)
 
