@@ -1,8 +1,9 @@
 PYTHON ?= python3
 NEWEST ?= python3.13
+EXAMPLES ?= 250
 BIN := .venv/bin
 
-.PHONY: run test lint paper benchmark kills lowest newest raytracing
+.PHONY: run test lint paper benchmark kills laws lowest newest raytracing
 
 run: .venv/run.stamp
 	$(BIN)/python -m emulator scenarios/mobility.yaml
@@ -23,6 +24,9 @@ benchmark: .venv/run.stamp
 
 kills: .venv/dev.stamp
 	$(BIN)/python -m tests.study.kills
+
+laws: .venv/dev.stamp
+	LAWS_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest -q -n auto tests/laws/test_laws.py
 
 raytracing: .venv/dev.stamp
 	$(BIN)/python -m pip install -q -e ".[raytracing]"

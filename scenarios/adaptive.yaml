@@ -1,4 +1,4 @@
-# Adaptive matching against every fixed limit, at 2,000 and 10,000 symbols a slot.
+# Adaptive matching against fixed limits, at 2,000 and 10,000 symbols a slot.
 name: adaptive
 seed: 1
 time: {duration_s: 2, slot_s: 0.01, slots_per_frame: 50}
@@ -23,9 +23,6 @@ schemes:
   fixed_2: {matching: lcr, max_matched: 2}
   fixed_3: {matching: lcr, max_matched: 3}
   fixed_4: {matching: lcr, max_matched: 4}
-  fixed_5: {matching: lcr, max_matched: 5}
-  fixed_6: {matching: lcr, max_matched: 6}
-  fixed_7: {matching: lcr, max_matched: 7}
 sweep:
   radio.subcarrier_bandwidth_hz: [200e3, 1e6]
   csi.pilots: [known_incident, least_squares]

@@ -6,7 +6,7 @@ radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise
 base_stations:
   antennas: 2
   max_power_dbm: 10
-  positions_m: [[0, -50, 3], [40, -50, 3], [80, -50, 3], [120, -50, 3], [160, -50, 3]]
+  positions_m: [[0, -50, 10], [40, -50, 10], [80, -50, 10], [120, -50, 10], [160, -50, 10]]
 ris:
   elements: 100
   positions_m: [[20, 10, 6], [40, 10, 6], [60, 10, 6], [80, 10, 6], [100, 10, 6], [120, 10, 6], [140, 10, 6]]

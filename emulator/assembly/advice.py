@@ -76,6 +76,11 @@ def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> 
     scatters = channel.reflected.rician_factor < np.inf and not channel.ray_tracing
     if scenario.ris.spacing < 0.5 and channel.fading != "spatial" and scatters:
         yield "elements under half a wavelength apart fade alike; for that, set fading: spatial"
+    if scenario.ris.spacing < 0.5 and scenario.ris.pattern == "isotropic" and scenario.ris.used:
+        yield (
+            "isotropic elements closer than half a wavelength collect more than their area can, "
+            "so a finer grid seems to gain; set ris.pattern: cosine"
+        )
     if surfaces.facing is None or not scenario.ris.used:
         return
     stations = [

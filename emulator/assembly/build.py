@@ -15,6 +15,7 @@ from emulator.engine.feedback import DropDetector
 from emulator.engine.frames import Frames
 from emulator.engine.network import Network
 from emulator.engine.slots import Slots
+from emulator.mobility.track import TIME_TOLERANCE_S
 from emulator.results.log import Log
 from emulator.scenario.schema import Scenario, csi_of
 
@@ -38,7 +39,12 @@ def build(
     events = [Fault(**vars(event)) for event in scenario.events]
     oldest_s = max(csi_of(scenario, name).delay_s for name in scenario.schemes)
     faults = Faults(events, oldest_s, clock, log, streams)
-    stays = zip(population.visits, population.slots, strict=True)
+    # Those who stay to the end are there in the slot after it too, which a learner may look at.
+    last, end_s = clock.timing.slots, clock.timing.slots * clock.timing.slot_s - TIME_TOLERANCE_S
+    stays = [
+        (visit, range(own.start, own.stop + (own.stop == last and visit.track.end_s >= end_s)))
+        for visit, own in zip(population.visits, population.slots, strict=True)
+    ]
     network = Network(stays, source, faults, clock, log)
 
     def slots(name: str) -> Slots:

@@ -7,8 +7,11 @@ from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 
+import numpy as np
+
 from emulator.assembly import plugins
 from emulator.assembly.physics import (
+    extra_losses_db,
     frequencies_hz,
     link_type,
     sizes,
@@ -29,6 +32,7 @@ from emulator.channel.snapshot import Channels
 from emulator.channel.source import Attenuated, ChannelSource, Deployment
 from emulator.formats.channels.replay import Replay
 from emulator.mobility.track import Positions
+from emulator.scenario.fields import linear
 from emulator.scenario.schema import Scenario, origin_of, plugins_of
 
 
@@ -96,7 +100,9 @@ def channel_source(
         source = traced(scenario, population, warn)
     else:
         return _model(scenario, streams)
-    amplitudes = [math.sqrt(link_type(scenario, name).extra_gain) for name in AXES]
+    held_db = source.extra_loss_db if isinstance(source, Replay) else 0
+    losses_db = np.maximum(np.array(extra_losses_db(scenario)) - held_db, 0)
+    amplitudes = [math.sqrt(linear(-loss_db)) for loss_db in losses_db]
     return Attenuated(source, amplitudes) if min(amplitudes) < 1 else source
 
 

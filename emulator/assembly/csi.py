@@ -13,9 +13,10 @@ from emulator.base.randomness import Streams
 from emulator.channel.layout import AXES
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Reach
-from emulator.csi.acquisition import Acquisition
+from emulator.csi.acquisition import Acquisition, Meter
 from emulator.csi.codebooks import two_states
 from emulator.csi.delta import DeltaMeter
+from emulator.csi.exact import ExactMeter
 from emulator.csi.kalman import Kalman
 from emulator.csi.lmmse import Lmmse
 from emulator.csi.meter import PilotMeter
@@ -25,6 +26,7 @@ from emulator.csi.schedule import Auto, Every, Schedule
 from emulator.csi.timetable import Timetable, portions
 from emulator.csi.tracking import FixedTracker, UserTracker
 from emulator.csi.uplink import Uplink
+from emulator.scenario.csi import Exact
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario, csi_key, csi_of, origin_of, plugins_of
 from emulator.scenario.schemes import Scheme
@@ -126,6 +128,8 @@ def _schedule(scenario: Scenario, name: str, meter: object, users: int) -> Sched
     every, time = scenario.schemes[name].surface_every, scenario.time
     if not scenario.schemes[name].match_limit(scenario.ris.used):
         return None
+    if isinstance(meter, ExactMeter):  # what is free is done as often as allowed
+        return Every(1 if every == "auto" else every)
     if every != "auto" and not chooses_when(scenario, name):
         return Every(every)
     from emulator.precoding.solver import precode  # `check` does without Numba
@@ -145,17 +149,20 @@ def acquisition(
     scenario: Scenario, name: str, streams: Streams, fixed_incident: bool, users: int
 ) -> Acquisition:
     """`users` is the most that are present at once."""
-    real = csi_of(scenario, name).is_real
-    meter = (
-        pilot_meter(scenario, name, streams, _estimator(scenario, name))
-        if real
-        else delta_meter(scenario, name, streams, fixed_incident)
-    )
+    csi, scheme = csi_of(scenario, name), scenario.schemes[name]
+    meter: Meter
+    if isinstance(csi, Exact):
+        meter = ExactMeter(surfaces.hardware(scenario, name), reach(scheme))
+    elif csi.is_real:
+        meter = pilot_meter(scenario, name, streams, _estimator(scenario, name))
+    else:
+        meter = delta_meter(scenario, name, streams, fixed_incident)
     return Acquisition(
         meter,
         _schedule(scenario, name, meter, max(users, 1)),
         scenario.ris.used,
         scenario.time.slots_per_frame,
         physics.slot_symbols(scenario),
-        trains_without_pairs=not real and scenario.schemes[name].surface_every == 1,
+        trains_without_pairs=isinstance(csi, Exact)
+        or (not csi.is_real and scheme.surface_every == 1),
     )

@@ -7,6 +7,7 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.base.timing import Timing
 from emulator.channel.geometry import Sites, linear_arrays, planar_surfaces
+from emulator.channel.layout import AXES
 from emulator.channel.model import LinkType
 from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, PowerLaw, Tr38901
 from emulator.csi.counts import Counts, PilotModel
@@ -91,3 +92,7 @@ def link_type(scenario: Scenario, name: str) -> LinkType:
     return LinkType(
         path_loss, link.rician_factor, link.shadowing, link.distance_m, linear(-link.extra_loss_db)
     )
+
+
+def extra_losses_db(scenario: Scenario) -> list[float]:
+    return [getattr(scenario.channel, name).extra_loss_db for name in AXES]

@@ -6,6 +6,7 @@ from pydantic import BaseModel
 
 from emulator.base.text import suggestion
 from emulator.channel.layout import AXES
+from emulator.scenario.csi import Exact
 from emulator.scenario.origin import KeyPath, dotted
 from emulator.scenario.schema import Figure, Scenario, csi_of, origin_of
 from emulator.scenario.schemes import JOINT_SOLVERS, Scheme
@@ -24,25 +25,35 @@ def _unread(scenario: Scenario, path: KeyPath, section: BaseModel, *rules: Rule)
             yield f"{dotted(path)}: {reasons[key]}, so {key} has no effect"
 
 
-def _scheme_rules(scheme: Scheme) -> list[Rule]:
+def _scheme_rules(scheme: Scheme, exact: bool) -> list[Rule]:
     matching = ["matching", "matching_latency_s", "rematch_drop", "surface_every"]
     search = ["starts", "tolerance", "max_iterations", "accelerate"]
     return [
         (scheme.ris != "optimized", f"ris is {scheme.ris}", [*matching, "max_matched"]),
         (scheme.ris == "absent", "ris is absent", ["phases", "surface"]),
         (scheme.matching == "all" and scheme.max_matched != 0, "matching is all", ["max_matched"]),
+        (
+            exact and scheme.max_matched != 0,
+            "estimator exact knows every pair",
+            ["matching", "max_matched", "matching_latency_s", "tracking"],
+        ),
         (scheme.weights == "fixed", "weights is fixed", ["fairness_window_s"]),
         (scheme.solver not in JOINT_SOLVERS, f"solver is {scheme.solver}", search),
         (scheme.solver != "fast", f"solver is {scheme.solver}", ["accelerate"]),
     ]
 
 
-def _csi_rules(scenario: Scenario, real: set[bool]) -> list[Rule]:
-    """A sweep may make the other kind of estimator read them."""
-    fixed = not any(path[-1] in ("estimator", "csi") for path in origin_of(scenario).swept)
+def _csi_rules(scenario: Scenario, names: Iterable[str]) -> list[Rule]:
+    """For the keys that these schemes share. A sweep may make another estimator read them."""
+    if any(path[-1] in ("estimator", "csi") for path in origin_of(scenario).swept):
+        return []
+    used = [csi_of(scenario, name) for name in names]
+    counted, sent = ["delta", "pilots"], ["pilot_power_dbm", "repeats"]
+    exact = all(isinstance(csi, Exact) for csi in used)
     return [
-        (fixed and real == {True}, "the pilots are real", ["delta", "pilots"]),
-        (fixed and real == {False}, "estimator is delta", ["pilot_power_dbm", "repeats"]),
+        (exact, "estimator is exact", [*counted, *sent, "delay_s", "group_size"]),
+        (all(csi.estimator != "delta" for csi in used), "the pilots are real", counted),
+        (not any(csi.is_real for csi in used), "estimator is delta", sent),
     ]
 
 
@@ -61,16 +72,15 @@ def unused_keys(scenario: Scenario) -> Iterator[str]:
         }
         paper = (link.model == "paper", "model is paper", ["shadowing"])
         yield from _unread(scenario, ("channel", name), link, (*replayed, keys), paper)
-    kinds = {name: csi_of(scenario, name).is_real for name in scenario.schemes}
-    yield from _unread(scenario, ("csi",), scenario.csi, *_csi_rules(scenario, set(kinds.values())))
+    yield from _unread(scenario, ("csi",), scenario.csi, *_csi_rules(scenario, scenario.schemes))
     for name, scheme in scenario.schemes.items():
         if scheme.csi:
             yield from _unread(
-                scenario, ("schemes", name, "csi"), scheme.csi, *_csi_rules(scenario, {kinds[name]})
+                scenario, ("schemes", name, "csi"), scheme.csi, *_csi_rules(scenario, [name])
             )
         if scheme.surface_every != "auto" and scheme.surface_every > scenario.time.slots_per_frame:
             yield f"schemes.{name}: surface_every is longer than a frame, and each frame trains"
-        rules = _scheme_rules(scheme)
+        rules = _scheme_rules(scheme, isinstance(csi_of(scenario, name), Exact))
         yield from _unread(scenario, ("schemes", name), scheme, *rules)
 
 

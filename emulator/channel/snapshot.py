@@ -63,7 +63,7 @@ class Channels:
 
     @classmethod
     def load(cls, path: str | PathLike[str]) -> "Channels":
-        """Read a .npz or MATLAB .mat file, in our layout or as `H_bkp`, `F_rkp` and `G_brp`."""
+        """Read a .npz, HDF5 or .mat file, in our layout or as `H_bkp`, `F_rkp` and `G_brp`."""
         return import_module(_FILES).read_snapshot(Path(path))
 
     def save(

@@ -71,7 +71,7 @@ def _describe_pilots(scenario: Scenario, population: Population) -> None:
         cost, csi = budget.costs(scenario, name, population.most_at_once), csi_of(scenario, name)
         percent = f"{100 * min(cost.mean / slot_symbols, 1):.1f}"
         symbols = [f"{count:,}" for count in (cost.survey, cost.training, cost.sounding)]
-        kind = csi.estimator if csi.is_real else csi.pilots
+        kind = csi.pilots if csi.estimator == "delta" else csi.estimator
         rows.append([name, kind, *symbols, "auto" if scheme.surface_every == "auto" else percent])
     show_table(
         ["scheme", "csi", "first slot", "training", "sounding", "overhead %"], rows, labels=2

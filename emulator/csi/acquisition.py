@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Moment
@@ -18,12 +20,14 @@ class Estimate:
     channels: Channels
     pairs: BoolArray  # [k, r]
     survey: bool = False  # of every pair, for a frame's matching
+    error: float = 0.0  # of a combined coefficient by least squares, where pilots are real
 
 
 class Meter(Protocol):
     """A way to measure channels. It adds the pilots that it sends to `symbols`."""
 
     symbols: int
+    error: float  # of the last sounding or probe
     sounds_after_training: bool
 
     def cost(self, users: int, pairs: int, survey: bool) -> int:
@@ -55,11 +59,11 @@ class Acquisition:
     surfaces: int
     slots_per_frame: int
     slot_symbols: float
-    trains_without_pairs: bool = False  # the paper's scheme then acquires the direct channel alone
+    trains_without_pairs: bool = False  # the paper's model then acquires the direct channel alone
 
     def __post_init__(self) -> None:
         self._survey = self._training = False
-        self._began, self._training_symbols = 0, 0
+        self._began, self._training_symbols = -(10**12), 0
         self._surveyed: set[Key] = set()
 
     def _cost(self, users: int, pairs: int, survey: bool) -> float:
@@ -74,7 +78,7 @@ class Acquisition:
         if now and self.schedule:
             present, users = {visit.key for visit in now.visits}, len(now.visits)
             if isinstance(self.schedule, Auto) and (early or present - self._surveyed):
-                self.schedule.newcomer()
+                self.schedule.wake()
             cost = self._cost(users, users * self.surfaces, True)
             self._survey = self.schedule.surveys(now.slot, cost)
             self._began, self._surveyed = now.slot, present
@@ -82,11 +86,10 @@ class Acquisition:
         return self._survey
 
     def _is_due(self, now: Moment, matched: BoolArray) -> bool:
-        if self.schedule is None or self.trains_without_pairs:
-            return self.schedule is not None
-        pairs = int(matched.sum())
-        waited = now.slot - self._began
-        return pairs > 0 and waited >= self.schedule.period(self._cost(len(matched), pairs, False))
+        pairs, waited = int(matched.sum()), now.slot - self._began
+        if self.schedule is None or not (pairs or self.trains_without_pairs):
+            return False
+        return waited >= self.schedule.period(self._cost(len(matched), pairs, False))
 
     def observe(self, now: Moment, matched: BoolArray, reflection: ComplexArray) -> Estimate:
         if not self._training and self._is_due(now, matched):
@@ -98,7 +101,20 @@ class Acquisition:
                 survey, self._survey, self._training = self._survey, False, False
                 if survey or self.trains_without_pairs or trained[1].any():
                     return Estimate(*trained, survey)
-        return Estimate(self.meter.sound(now, reflection), matched[:, :0])
+        sounded = self.sound(now, reflection)
+        if isinstance(self.schedule, Auto):
+            self.schedule.listen(sounded.channels)
+        return sounded
+
+    def sound(self, now: Moment, reflection: ComplexArray) -> Estimate:
+        return self._combined(self.meter.sound(now, reflection))
+
+    def probe(self, now: Moment, reflection: ComplexArray, number: int) -> Estimate:
+        return self._combined(self.meter.probe(now, reflection, number))
+
+    def _combined(self, channels: Channels) -> Estimate:
+        pairs = np.zeros((channels.direct.shape[1], 0), bool)
+        return Estimate(channels, pairs, error=self.meter.error)
 
     def confirm(
         self, now: Moment, trained: Estimate, old: ComplexArray, new: ComplexArray, wanted: bool
@@ -110,7 +126,7 @@ class Acquisition:
             before, after = self.meter.probe(now, old, 1), self.meter.probe(now, new, 2)
             self.schedule.learn(now.slot, before, after, trained.survey)
         if wanted and self.meter.sounds_after_training:
-            return Estimate(self.meter.sound(now, new), trained.pairs[:, :0])
+            return self.sound(now, new)
         return None
 
     def spend(self) -> tuple[int, int]:

@@ -44,7 +44,7 @@ class DeltaMeter:
     sounds_after_training = False
 
     def __post_init__(self) -> None:
-        self.symbols = 0
+        self.symbols, self.error = 0, 0.0
         self._incident: ComplexArray | None = None
         self._trackers: dict[str, UserTracker] = {}
 

@@ -40,7 +40,7 @@ class PilotMeter:
     sounds_after_training = True
 
     def __post_init__(self) -> None:
-        self.symbols = 0
+        self.symbols, self.error = 0, 0.0
         self._training: Training | None = None
         self._sent_in = -1
         self._next_repeats = self.repeats
@@ -121,6 +121,7 @@ class PilotMeter:
         received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
         self.symbols += self.sounding_symbols(len(now.visits))
         burst = Burst(received, codes, book, floor_w, list(range(len(now.visits))), [])
+        self.error = float(burst.variance.sum()) / len(floor_w)
         return self._pilots(now, [burst], None)
 
     def sound(self, now: Moment, reflection: ComplexArray) -> Channels:

@@ -1,6 +1,7 @@
 """When to train the surfaces. Costs are in slots, and losses are shares of the rate."""
 
 import math
+from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -12,6 +13,10 @@ from emulator.channel.snapshot import Channels
 SAMPLE_MEMORY = 0.9  # of the samples at one age, when another arrives
 FRAME_MEMORY = 0.95  # of all samples, from frame to frame
 FORGOTTEN = 0.2  # the weight under which an age is explored again
+SHIFT = 3.0  # a user's sounded power has changed by this factor, if the network has
+HEARD_SLOTS = 8  # over which that power is averaged
+CHANGED_RATE = 1.5  # likewise, the rate under a new setting
+CHANGED_LOSS = 0.05  # likewise, what an old setting lost, beyond four times its scatter
 RESTING_COST = 0.005  # a controller that does not train spends about this on looking again
 
 
@@ -47,6 +52,9 @@ class Auto:
     Both see the same fading, so the ratio of their rates is the loss at that age, almost free of
     noise. Between the ages seen, the loss is taken to grow linearly from 0, which is hopeful, so
     shorter periods are tried for as long as they might pay.
+
+    What it learnt holds only while the network stays as it was. A shift in the sounded power ends
+    a rest, and a sample that contradicts the others starts the learning anew.
     """
 
     def __init__(
@@ -67,12 +75,40 @@ class Auto:
         self._survey_cost = self._cost = 0.0
         self._scatter, self._surprises = 0.0, 0  # the variance of a sample's loss
         self._plan: int | None = None
+        self._changed_in = -math.inf
+        self._rate = 0.0  # under the last few new settings
+        self._heard: deque[FloatArray] = deque(maxlen=HEARD_SLOTS)
+        self._usual: FloatArray | None = None
+
+    def listen(self, sounded: Channels) -> None:
+        """Watch each user's power since the surfaces were last set."""
+        power = np.square(sounded.direct.view(float)).sum(axis=(0, 2, 3, 4))
+        if self._heard and len(power) != len(self._heard[0]):
+            self._heard.clear()
+            self._usual = None
+        self._heard.append(power)
+        if len(self._heard) == HEARD_SLOTS:
+            mean = np.mean(self._heard, axis=0)
+            self._usual = mean if self._usual is None else self._usual
+            if ((mean > SHIFT * self._usual) | (SHIFT * mean < self._usual)).any():
+                self.wake()
+
+    def _contradicts(self, known: _Samples | None, old: float, new: float) -> bool:
+        if self._rate and not self._rate / CHANGED_RATE <= new <= self._rate * CHANGED_RATE:
+            return True
+        if known is None or not (known.after and new) or not self._surprises:
+            return False
+        return known.before / known.after - old / new > CHANGED_LOSS + 4 * math.sqrt(self._scatter)
 
     def learn(self, slot: int, before: Channels, after: Channels, survey: bool) -> None:
         age = math.inf if self._set_in is None else slot - self._set_in
         if self._was_survey or not survey:  # a survey also gains by its further pairs
-            known = self._samples.setdefault(round(math.log2(age), 0), _Samples())
             old, new = self._rate_of(before), self._rate_of(after)
+            if self._contradicts(self._samples.get(round(math.log2(age), 0)), old, new):
+                self._samples, self._changed_in, self._rate = {}, slot, 0.0
+                self._scatter, self._surprises = 0.0, 0
+            self._rate = new if not self._rate else (self._rate + new) / 2
+            known = self._samples.setdefault(round(math.log2(age), 0), _Samples())
             if known.after > 0:
                 self._surprises += 1
                 surprise = ((known.before - old) - (known.after - new)) / known.after
@@ -82,8 +118,10 @@ class Auto:
             known.before += (old - known.before) / known.weight
             known.after += (new - known.after) / known.weight
         self._set_in, self._was_survey, self._plan = slot, survey, None
+        self._heard.clear()
+        self._usual = None
 
-    def newcomer(self) -> None:
+    def wake(self) -> None:
         """The next frame surveys, however long a rest was planned."""
         self._surveyed_in = -(10**12)
 
@@ -123,7 +161,10 @@ class Auto:
                 del self._samples[age]
         self._survey_cost, self._plan = survey_cost, None
         waited = slot - self._surveyed_in
-        if self._set_in is not None and self._best() > max(waited, self._frame):
+        rest = min(
+            self._best(), self._surveyed_in - self._changed_in
+        )  # at most its evidence's span
+        if self._set_in is not None and rest > max(waited, self._frame):
             return False
         self._surveyed_in = slot
         return self._can

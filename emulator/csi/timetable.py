@@ -38,7 +38,7 @@ class Timetable:
         for row in dict.fromkeys(map(tuple, pairs.tolist())):
             users = np.flatnonzero((pairs == row).all(axis=1)).tolist()
             own = np.flatnonzero(row).tolist()
-            spared = np.flatnonzero(in_use & ~np.array(row)).tolist()
+            spared = np.flatnonzero(in_use & ~np.array(row, bool)).tolist()
             columns = 1 + len(own) * self.groups + bool(spared)
             patterns = pattern_count(columns, self.states)
             most = max(room // (self.user_antennas * patterns), 1)

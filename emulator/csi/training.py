@@ -66,9 +66,9 @@ class Training:
         setting[turn.surfaces] = amplifier.max_amplitude if amplifier else 1
         if patterns.start == 0:
             self._gains, self._received = uplink.backoff(channels, setting), []
-            self.lit[turn.surfaces] += np.sum(
-                np.abs(channels.reflected[turn.surfaces]) ** 2, (1, 2, 3, 4)
-            )
+            if amplifier:
+                heard_by = uplink.detected(channels, turn.width * len(patterns), rng)
+                self.lit[turn.surfaces] += heard_by[turn.surfaces]
         setting *= self._gains
         idle, spare = setting.copy(), np.zeros_like(setting)
         idle[turn.surfaces + turn.spared], spare[turn.spared] = 0, setting[turn.spared]

@@ -37,6 +37,17 @@ class Uplink:
         _, _, P, U, _ = channels.direct.shape
         return (np.abs(channels.reflected) ** 2).sum(axis=(1, 2, 3)) * self.power_w / (U * P)
 
+    def detected(self, channels: Channels, symbols: int, rng: np.random.Generator) -> FloatArray:
+        """The users' summed gain at each active surface [r], as its power detector finds it: the
+        energy of so many symbols at every element, less the mean of the amplifiers' noise."""
+        _, _, P, U, N = channels.reflected.shape
+        assert self.hardware.amplifier
+        noise_w, samples = max(self.hardware.amplifier.noise_w, 1e-40), N * P * symbols
+        snr = self.arriving_w(channels).sum(axis=1) / (N * P * noise_w)
+        found = rng.noncentral_chisquare(2 * samples, 2 * samples * snr) / (2 * samples) - 1
+        # A reading within the noise's own spread says only that the power is no higher.
+        return np.maximum(found, samples**-0.5) * N * P * noise_w * U * P / self.power_w
+
     def backoff(self, channels: Channels, reflection: ComplexArray) -> FloatArray:
         """[r, 1]. Users are far louder at a surface than stations are, and its budget holds."""
         amplifier = self.hardware.amplifier

@@ -17,7 +17,7 @@ from emulator.matching.protocol import Budget, Matcher, Matching
 from emulator.mobility.track import Visit
 from emulator.precoding.problem import Precoder, Precoding, Problem, with_surfaces_at
 from emulator.precoding.solver import JointPrecoder
-from emulator.surface.models import PASSIVE, Surface
+from emulator.surface.models import PASSIVE, ActiveSurface, Surface
 from emulator.surface.phases import Phases
 
 
@@ -48,6 +48,7 @@ class Controller:
     def __post_init__(self) -> None:
         self._last_w: ComplexArray | None = None
         self._served: Sequence[Visit] = []
+        self._backed_off = np.ones((len(self.reflection), 1))  # since each surface was last set
 
     def problem(
         self, estimate: Estimate, visits: Sequence[Visit], slot: int, purpose: str = "precoding"
@@ -55,7 +56,11 @@ class Controller:
         """An estimate without surfaces leaves the controller none to set."""
         surfaces, elements = estimate.channels.reflection_shape
         fixed, previous_w = np.array([visit.weight for visit in visits]), None
-        if self.warm_start and self._last_w is not None and purpose == "precoding":
+        # Amplifiers can hold a warm solve in a poor optimum for good, so each frame begins cold.
+        afresh = purpose != "precoding" or (
+            estimate.survey and isinstance(self.surface, ActiveSurface)
+        )
+        if self.warm_start and self._last_w is not None and not afresh:
             previous_w = self._last_w
             if visits != self._served:  # a newcomer starts silent
                 moved = realigned(np.moveaxis(previous_w, 2, 0), self._served, visits)
@@ -104,14 +109,26 @@ class Controller:
 
     def adopt(self, precoding: Precoding, visits: Sequence[Visit]) -> None:
         if precoding.reflection.size:
+            self._backed_off[(precoding.reflection != self.reflection).any(axis=1)] = 1
             self.reflection = precoding.reflection
         self._last_w, self._served = precoding.w, visits
 
-    def learn(
-        self, visits: Sequence[Visit], net_rates: FloatArray, backoff: FloatArray | None
-    ) -> None:
-        """Users report their rates, and amplifiers how far they had to back off, and stay there."""
-        if backoff is not None:
-            self.reflection = self.reflection * backoff
+    def follow_gains(self, headroom: FloatArray) -> None:
+        """Amplifiers back off to their budget, and recover as far as they were set."""
+        factor = np.minimum(headroom, 1 / self._backed_off)
+        self.reflection, self._backed_off = self.reflection * factor, self._backed_off * factor
+
+    def set_gains(self, reflection: ComplexArray) -> None:
+        """The same phases at other gains. What is taken off may be recovered."""
+        new, old = (
+            np.abs(each).max(axis=1, keepdims=True) for each in (reflection, self.reflection)
+        )
+        self._backed_off = np.minimum(
+            self._backed_off * np.maximum(new, 1e-100) / np.maximum(old, 1e-100), 1
+        )
+        self.reflection = reflection
+
+    def learn(self, visits: Sequence[Visit], net_rates: FloatArray) -> None:
+        """Users report their rates."""
         if self.fairness:
             self.fairness.update(visits, net_rates)

@@ -46,7 +46,7 @@ class Faults:
         start_s, repeats = event.start_s, 0
         while True:
             start_s += rng.exponential(event.mean_gap_s) if event.mean_gap_s else 0.0
-            end_s = start_s + (event.duration_s or 2 * self._time.duration_s)
+            end_s = start_s + (event.duration_s or 3 * (self._time.duration_s + self._time.slot_s))
             yield start_s, end_s
             repeats += 1
             if not (event.every_s or event.mean_gap_s):
@@ -56,7 +56,7 @@ class Faults:
     def _happen(self, number: int, rng: np.random.Generator) -> Process:
         for span_s in self._spans(self._events[number], rng):
             start, end = map(self._time.in_slots, span_s)
-            if start >= self._time.slots:
+            if start > self._time.slots:
                 return
             if start < end:
                 yield self._clock.at(start, Phase.ARRIVE)

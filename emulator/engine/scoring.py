@@ -79,15 +79,11 @@ class Scorer:
         rates = user_rates(channels, w, reflection, self.noise_w, self.hardware.surface)
         return rates, end_to_end(channels, reflection)
 
-    def score(
-        self, frame: int, now: Moment, decision: Decision
-    ) -> tuple[Outcome, FloatArray | None]:
-        """Log the slot. Unmatched pairs still reflect. Also gives the amplifiers' back-off."""
+    def score(self, frame: int, now: Moment, decision: Decision) -> Outcome:
+        """Log the slot. Unmatched pairs still reflect."""
         (positions, truth), precoding = now.ago(), decision.precoding
         truth, known, w = self.reach(truth), decision.estimate.channels, precoding.w
-        reflection, backoff, amplified_w = self.hardware.driven(
-            decision.reflection, truth.incident, w
-        )
+        reflection, amplified_w = self.hardware.driven(decision.reflection, truth.incident, w)
         everyone = np.ones((len(now.visits), len(reflection)), bool)
         rates, real = self._rates(truth, everyone, w, reflection)
         expected, believed = self._rates(known, decision.estimate.pairs, w, precoding.reflection)
@@ -125,7 +121,7 @@ class Scorer:
         for visit, (x, y, z), rate, net, weight in rows:
             user, bps = self.log.user(visit.id), net * self.bandwidth_hz
             self.log.add_row("users", (*stamp, user, x, y, z, visit.weight, rate, net, bps, weight))
-        return Outcome(sum_rate, sum_rate * (1 - overhead), rates, net_rates), backoff
+        return Outcome(sum_rate, sum_rate * (1 - overhead), rates, net_rates)
 
     def score_empty(self, frame: int) -> None:
         """A slot with nobody in it sends nothing, but still pays pilots that are owed."""

@@ -8,12 +8,13 @@ from time import perf_counter
 from emulator.base.arrays import FloatArray
 from emulator.channel.source import Moment
 from emulator.csi.acquisition import Estimate
+from emulator.engine.amplifiers import GainControl
 from emulator.engine.clock import Phase, Process
 from emulator.engine.controller import Choice
 from emulator.engine.frames import Frames
 from emulator.engine.scoring import Decision, Outcome, Scorer
 from emulator.mobility.track import Visit
-from emulator.precoding.problem import Problem
+from emulator.precoding.problem import Precoding, Problem
 
 
 class Slots:
@@ -27,6 +28,10 @@ class Slots:
         self._answer: Choice | None = None
         self._solve_s = 0.0
         self.pool: Executor | None = None  # in which to solve while other schemes go on
+        self._gains = None
+        if scorer.hardware.amplifier:
+            parts = scorer.hardware, self._controller, self._acquisition
+            self._gains = GainControl(*parts, self._solve_again)
         self._clock.env.process(self._run())
 
     @property
@@ -52,6 +57,8 @@ class Slots:
                 self._scorer.score_empty(self._frames.number)
 
     def _acquire(self, now: Moment) -> Estimate:
+        if self._gains:
+            self._gains.start(now)
         estimate = self._acquisition.observe(
             now, self._frames.pairs(now), self._controller.reflection
         )
@@ -70,6 +77,12 @@ class Slots:
         self._solve_s += perf_counter() - began
         return choice
 
+    def _solve_again(self, now: Moment, sounded: Estimate, earlier: Precoding) -> Precoding:
+        problem = self._controller.problem(sounded, now.visits, now.slot)
+        precoding = self._precode(now, problem).precoding.after(earlier)
+        self._controller.adopt(precoding, now.visits)
+        return precoding
+
     def _serve(
         self, now: Moment, estimate: Estimate, weights: FloatArray, solve: Callable[[], Choice]
     ) -> None:
@@ -79,9 +92,10 @@ class Slots:
         if sounded := self._acquisition.confirm(
             now, estimate, old, controller.reflection, not final
         ):
-            again = self._precode(now, controller.problem(sounded, now.visits, now.slot)).precoding
-            estimate, precoding = sounded, again.after(precoding)
-            controller.adopt(precoding, now.visits)
+            estimate, precoding = sounded, self._solve_again(now, sounded, precoding)
+        if self._gains and not (final or estimate.pairs.size):
+            solved = estimate, precoding
+            estimate, precoding = self._gains.settle(now, self._frames.number, solved, weights)
         symbols = self._acquisition.spend()
         decision = Decision(
             estimate,
@@ -92,7 +106,9 @@ class Slots:
             *symbols,
             self._solve_s,
         )
-        self.outcome, backoff = self._scorer.score(self._frames.number, now, decision)
-        controller.learn(now.visits, self.outcome.net_rates, backoff)
+        self.outcome = self._scorer.score(self._frames.number, now, decision)
+        controller.learn(now.visits, self.outcome.net_rates)
+        if self._gains:
+            self._gains.follow(now, precoding.w)
         self._frames.watch(self.outcome.sum_rate)
         self._solve_s = 0.0

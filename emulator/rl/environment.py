@@ -14,6 +14,7 @@ from emulator.assembly.emulation import Emulation, stepped_scheme
 from emulator.assembly.loading import load_scenario
 from emulator.base.arrays import checked
 from emulator.base.errors import InputError
+from emulator.base.threads import one_blas_thread
 from emulator.precoding.hardware import even_amplitudes
 from emulator.precoding.problem import Problem
 from emulator.results.results import Results
@@ -22,6 +23,14 @@ from emulator.scenario.schema import Scenario, origin_of
 from emulator.surface.models import ActiveSurface
 
 Vector = NDArray[np.float32]
+
+
+class _Episode(Emulation):
+    def following(self) -> tuple[Problem | None, list[int | str]]:
+        """Once the run has ended: the problem of the slot after it, and its users."""
+        with one_blas_thread():
+            self._engine.acquire()
+        return self._slots.problem, self.users
 
 
 class RisEnv(gymnasium.Env[Vector, Vector]):
@@ -47,7 +56,7 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
         self._observer = Observer(self._sizes)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._sizes["R"] * self._sizes["N"],))
         self.observation_space = gymnasium.spaces.Box(-BOUND, BOUND, (self._observer.size,))
-        self._emulation: Emulation | None = None
+        self._emulation: _Episode | None = None
         self._problem: Problem | None = None
 
     def unpack(self, observation: Vector) -> dict[str, Vector]:
@@ -59,7 +68,7 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
     ) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
         replication = int(self.np_random.integers(2**62)) if seed is None else seed
-        self._emulation = Emulation(self._scenario, self._scheme, replication)
+        self._emulation = _Episode(self._scenario, self._scheme, replication)
         self._observer, self._problem = Observer(self._sizes), next(self._emulation, None)
         if self._problem is None:
             raise origin_of(self._scenario).error(["users"], "puts nobody in any slot")
@@ -70,7 +79,7 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
         if emulation is None or problem is None:
             raise gymnasium.error.ResetNeeded("the episode has ended or not begun; call reset")
         turns = checked("the action", np.ravel(action), float, self.action_space.shape).clip(-1, 1)
-        reflection, users = problem.reflection, emulation.users
+        reflection = problem.reflection
         if reflection.size:  # else the surfaces are held in this slot
             reflection = np.exp(1j * np.pi * turns.reshape(reflection.shape))
             if isinstance(problem.surface, ActiveSurface):
@@ -79,7 +88,8 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
         info: dict[str, Any] = {"slot": emulation.slot, "surfaces_set": bool(problem.pairs.any())}
         outcome = emulation.apply(None, reflection)
         self._problem = next(emulation, None)
-        seen = self._observer(self._problem or problem, emulation.users or users)
+        state = (self._problem, emulation.users) if self._problem else emulation.following()
+        seen = self._observer(*state)
         info["sum_rate"] = outcome.sum_rate
         return seen, outcome.net_sum_rate, False, self._problem is None, info
 

@@ -45,8 +45,10 @@ class Observer:
         seats = [seat for seat, user in enumerate(self._seats) if user is not None]
         return seats, [users.index(self._seats[seat]) for seat in seats]
 
-    def __call__(self, problem: Problem, users: Sequence[Hashable]) -> NDArray[np.float32]:
+    def __call__(self, problem: Problem | None, users: Sequence[Hashable]) -> NDArray[np.float32]:
         vector, (seats, who) = np.zeros(self.size, np.float32), self._seat(users)
+        if problem is None:  # nobody is there
+            return vector
         parts, channels = self.parts(vector), problem.channels
         parts["present"][seats] = 1
         parts["weights"][seats] = problem.weights[who] / max(problem.weights.mean(), 1e-300)

@@ -7,12 +7,13 @@ from pydantic import Field, JsonValue, create_model
 from emulator.csi.counts import PilotModel
 from emulator.scenario.fields import Count, CountOrAuto, Name, PowerDbm, Seconds, Section, one_of
 
-ESTIMATORS = ("delta", "ls", "lmmse", "kalman")
+ESTIMATORS = ("delta", "exact", "ls", "lmmse", "kalman")
 
 
 class Csi(Section):
     estimator: Annotated[Name, one_of(ESTIMATORS), Field(examples=[*ESTIMATORS])] = "delta"
-    """`delta` (the paper's error model), or on real pilots `ls`, `lmmse`, `kalman` or a plugin."""
+    """`delta` (the paper's error model); on real pilots `ls`, `lmmse`, `kalman` or a plugin; or
+    `exact`, the bound that knows every true channel at no cost."""
     delta: float = Field(0.0, ge=0, le=100)
     """For `delta`: the error power of an acquired coefficient, relative to its own power."""
     pilots: PilotModel = "known_incident"
@@ -31,6 +32,14 @@ class Csi(Section):
     @property
     def is_real(self) -> bool:
         return self.estimator != "delta"
+
+
+class Exact(Csi):
+    """The built-in `exact`, which reads no other key."""
+
+    @property
+    def is_real(self) -> bool:
+        return False
 
 
 def _optional(name: str) -> Any:

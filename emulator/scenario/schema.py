@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field, JsonValue, PrivateAttr, model_valida
 from emulator.base.text import canonical
 from emulator.base.timing import Timing
 from emulator.results.columns import ESTIMATED
-from emulator.scenario.csi import Csi
+from emulator.scenario.csi import Csi, Exact
 from emulator.scenario.fields import (
     WHOLE,
     Count,
@@ -292,7 +292,10 @@ def csi_of(scenario: Scenario, scheme: str) -> Csi:
     given = {key: value for key, value in vars(own).items() if value is not None} if own else {}
     if given.get("estimator", scenario.csi.estimator) != scenario.csi.estimator:
         given.setdefault("estimator_options", {})  # those were for another estimator
-    return scenario.csi.model_copy(update=given)
+    csi = scenario.csi.model_copy(update=given)
+    if csi.estimator == "exact" and "exact" not in plugins_of(scenario):
+        return Exact(estimator="exact", pilots="none", estimator_options=csi.estimator_options)
+    return csi
 
 
 def csi_key(scenario: Scenario, scheme: str, key: str) -> list[str]:

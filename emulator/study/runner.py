@@ -103,7 +103,10 @@ def _run_once(
     recordings: list[Recording] = []
 
     def record(source: ChannelSource, sizes: dict[str, int]) -> ChannelSource:
-        recordings.extend([Recording(source, sizes, record_to)] if record_to else [])
+        if record_to:
+            recordings.append(
+                Recording(source, sizes, record_to, physics.extra_losses_db(scenario))
+            )
         return recordings[0] if recordings else source
 
     def after_slot() -> None:

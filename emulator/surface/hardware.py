@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray, IntArray
+from emulator.base.arrays import ComplexArray, IntArray
 from emulator.channel.geometry import grid_columns
 from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface, Surface
 
@@ -68,7 +68,6 @@ class Driven(NamedTuple):
     """What the surfaces do while the stations send."""
 
     reflection: ComplexArray  # [r, n]
-    backoff: FloatArray | None = None  # [r, 1], of amplifiers
     output_w: float = 0.0  # of all amplifiers
 
 
@@ -102,6 +101,5 @@ class Hardware:
         if not (amplifier and reflection.size):
             return Driven(reflection)
         intake_w = amplifier.intake_w(incident, w)
-        backoff = amplifier.backoff(reflection, intake_w)
-        reflection = reflection * backoff
-        return Driven(reflection, backoff, float(amplifier.output_w(reflection, intake_w).sum()))
+        reflection = reflection * amplifier.backoff(reflection, intake_w)
+        return Driven(reflection, float(amplifier.output_w(reflection, intake_w).sum()))

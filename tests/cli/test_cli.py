@@ -105,3 +105,11 @@ def test_a_console_without_unicode_and_a_folder_with_apple_files_are_fine(small_
         ) as process:
             assert "Traceback" not in process.communicate()[0] and process.returncode == 0
     assert "δ-试验" in (out / "summary.csv").read_text("utf-8-sig")
+
+
+def test_a_disabled_compiler_is_named_in_one_line(small_file):
+    with child(
+        "emulator", small_file, cwd=small_file.parent, env={"NUMBA_DISABLE_JIT": "1"}
+    ) as process:
+        [line] = process.communicate()[0].splitlines()
+    assert process.returncode == 2 and "unset NUMBA_DISABLE_JIT" in line

@@ -136,3 +136,13 @@ def test_groups_are_adjacent_elements(elements, size):
     for group in range(groups.count - 1):
         own = places[groups.index == group]
         assert (np.sort(np.abs(own[:, None] - own).sum(axis=2))[:, 1] == 1).all()
+
+
+def test_an_amplifiers_detector_is_unbiased_and_as_noisy_as_its_samples():
+    uplink = Uplink(Hardware(Groups(12), ActiveSurface(1, 0.05)), 0.5, 1.0)
+    rng, true = np.random.default_rng(0), (np.abs(TRUTH.reflected) ** 2).sum(axis=(1, 2, 3, 4))
+    found = np.array([uplink.detected(TRUTH, 40, rng) for _ in range(4000)])
+    snr = true * 0.5 / (2 * 2) / (12 * 2 * 0.05)
+    assert found.mean(axis=0) == pytest.approx(true, rel=0.01)
+    spread = np.sqrt((1 + 2 * snr) / (12 * 2 * 40)) / snr
+    assert found.std(axis=0) / true == pytest.approx(spread, rel=0.05)

@@ -59,3 +59,18 @@ def test_an_observation_holds_the_estimate_and_not_the_truth():
 def test_a_scheme_without_surfaces_is_refused():
     with pytest.raises(InputError, match="nothing to choose"):
         RisEnv(small({"schemes.main": {"ris": "random"}}))
+
+
+@pytest.mark.parametrize("estimator", ["delta", "lmmse"])
+def test_the_last_observation_is_the_state_that_follows(estimator):
+    def after_three_steps(duration_s):
+        event = {"event": "outage", "station": 0, "start_s": 0.03}
+        keys = {"time.duration_s": duration_s, "csi.estimator": estimator, "events": [event]}
+        env = RisEnv(small(keys))
+        env.reset(seed=1)
+        steps = [env.step(np.zeros(30)) for _ in range(3)]
+        assert len(env.results().slots) == 3 and env.results().events.empty
+        return steps[-1]
+
+    ended, going = after_three_steps(0.03), after_three_steps(0.1)
+    assert ended[3] and not going[3] and np.allclose(ended[0], going[0], atol=1e-5)

@@ -1,4 +1,4 @@
-"""Named arrays in .npz and MATLAB .mat files. Nothing in a file is ever run or followed."""
+"""Named arrays in .npz, HDF5 and MATLAB .mat files. Nothing in a file is ever run or followed."""
 
 import math
 import struct
@@ -14,17 +14,19 @@ from numpy.typing import NDArray
 from emulator.base.errors import InputError
 from emulator.base.machine import memory_bytes
 from emulator.base.text import gigabytes
-from emulator.formats.channels import mat5, mat73
+from emulator.formats.channels import hdf5, mat5
 
 Arrays = dict[str, NDArray[Any]]
+Listing = dict[str, str]  # each variable's shape, or what else it is
 
 _HDF5 = b"\x89HDF\r\n\x1a\n"
 _MATLAB_HEADER_BYTES = 512
 _MATLAB_COMPLEX = np.dtype([("real", "<f8"), ("imag", "<f8")])
 
 
-def read(path: Path, names: Collection[str]) -> Arrays:
-    """Those of `names` that the file has. The format is recognised from the content."""
+def read(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
+    """Those of `names` that the file has, and all that it has. The format is recognised from the
+    content."""
     try:
         with path.open("rb") as file:
             head = file.read(_MATLAB_HEADER_BYTES + len(_HDF5))
@@ -37,7 +39,9 @@ def read(path: Path, names: Collection[str]) -> Arrays:
     elif head[126:128] in (b"IM", b"MI"):
         reader = _read_mat5
     else:
-        raise InputError(f"{path}: is {'not a .npz or MATLAB .mat file' if head else 'empty'}")
+        raise InputError(
+            f"{path}: is {'not a .npz or MATLAB .mat file, nor HDF5' if head else 'empty'}"
+        )
     try:
         return reader(path, names)
     except InputError as error:
@@ -54,17 +58,21 @@ def _check_fits(name: str, size_bytes: int) -> None:
         )
 
 
-def _read_npz(path: Path, names: Collection[str]) -> Arrays:
-    arrays = {}
+def _read_npz(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
+    arrays, listing = {}, {}
     with path.open("rb") as file, zipfile.ZipFile(file) as archive:
-        for name in names:
-            if f"{name}.npy" not in archive.namelist():
+        for entry in archive.infolist():
+            name = entry.filename.removesuffix(".npy")
+            listing[name] = "not an array"
+            if name == entry.filename:
                 continue
-            entry = archive.getinfo(f"{name}.npy")
             with archive.open(entry) as member:
                 first = npy.read_magic(member) == (1, 0)
                 header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
                 shape, fortran, dtype = header(member)
+                listing[name] = str(shape)
+                if name not in names:
+                    continue
                 if dtype.kind not in "iufc":
                     raise InputError(
                         f"{name} holds {dtype}, not numbers (a pickle is never loaded)"
@@ -81,7 +89,7 @@ def _read_npz(path: Path, names: Collection[str]) -> Arrays:
                     pass
             offset = _data_offset(file, entry) + start
             arrays[name] = np.memmap(path, dtype, "r", offset, shape, "F" if fortran else "C")
-    return arrays
+    return arrays, listing
 
 
 def _data_offset(file: IO[bytes], entry: zipfile.ZipInfo) -> int:
@@ -90,13 +98,13 @@ def _data_offset(file: IO[bytes], entry: zipfile.ZipInfo) -> int:
     return entry.header_offset + 30 + sum(struct.unpack("<HH", file.read(4)))
 
 
-def _read_mat5(path: Path, names: Collection[str]) -> Arrays:
+def _read_mat5(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
     _check_fits("the file", path.stat().st_size)
     return mat5.read(path.read_bytes(), names, most_bytes=memory_bytes() // 8)
 
 
-def _read_hdf5(path: Path, names: Collection[str]) -> Arrays:
-    return mat73.read(path, names, most_bytes=memory_bytes() // 8)
+def _read_hdf5(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
+    return hdf5.read(path, names, most_bytes=memory_bytes() // 8)
 
 
 def write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
@@ -112,13 +120,13 @@ def write_mat5(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
 def write_mat73(file: IO[bytes], arrays: Mapping[str, Any]) -> None:
     import h5py
 
-    with h5py.File(file, "w", userblock_size=_MATLAB_HEADER_BYTES) as hdf5:
+    with h5py.File(file, "w", userblock_size=_MATLAB_HEADER_BYTES) as content:
         for name, array in arrays.items():
             if array.size:
-                hdf5[name] = np.ascontiguousarray(array.T).view(_MATLAB_COMPLEX)
+                content[name] = np.ascontiguousarray(array.T).view(_MATLAB_COMPLEX)
             else:
-                hdf5[name] = np.array(array.shape, np.uint64)
-                hdf5[name].attrs["MATLAB_empty"] = np.uint8(1)
-            hdf5[name].attrs["MATLAB_class"] = np.bytes_("double")
+                content[name] = np.array(array.shape, np.uint64)
+                content[name].attrs["MATLAB_empty"] = np.uint8(1)
+            content[name].attrs["MATLAB_class"] = np.bytes_("double")
     file.seek(0)
     file.write(b"MATLAB 7.3 MAT-file, HDF5 schema 1.00 .".ljust(116) + bytes(8) + b"\x00\x02IM")

@@ -9,34 +9,40 @@ from numpy.typing import NDArray
 
 from emulator.base.errors import InputError
 from emulator.base.files import replacing
+from emulator.base.text import shown
 from emulator.channel.layout import AXES
 from emulator.channel.snapshot import Channels
 from emulator.formats.channels import containers
 from emulator.formats.channels.containers import Arrays
 
 MATLAB_NAMES = {"direct": "H_bkp", "incident": "G_brp", "reflected": "F_rkp"}
+NOTES = ("time_s", "extra_loss_db")
+MOST_NAMED = 12  # of a file's own variables, in an error
 _HERMITIAN = ("direct", "reflected")  # MATLAB's are the conjugate transposes of ours
 
 
 def read_raw(path: Path) -> tuple[Arrays, bool]:
-    """The three arrays by our names, and `time_s` if there is one, as the file stores them.
+    """The three arrays by our names, and those of `NOTES` that there are, as the file stores them.
     The flag says that they are in the MATLAB layout."""
-    found = containers.read(path, [*AXES, *MATLAB_NAMES.values(), "time_s"])
+    found, listing = containers.read(path, [*AXES, *MATLAB_NAMES.values(), *NOTES])
     matlab = not found.keys().isdisjoint(MATLAB_NAMES.values())
     if matlab and not found.keys().isdisjoint(AXES):
         raise InputError(f"{path}: holds arrays of both layouts; keep only one set of three")
     stored = MATLAB_NAMES if matlab else {name: name for name in AXES}
     missing = [name for name in stored.values() if name not in found]
     if missing:
+        held = [f"{shown(name)} {kind}" for name, kind in list(listing.items())[:MOST_NAMED]]
+        held += [f"{len(listing) - MOST_NAMED} more"] * (len(listing) > MOST_NAMED)
         raise InputError(
-            f"{path}: has no {' or '.join(missing)}; a channel file holds "
+            f"{path}: has no {' or '.join(missing)}; it holds {', '.join(held) or 'nothing'}, "
+            "and a channel file holds "
             f"{', '.join(AXES)}, or {', '.join(MATLAB_NAMES.values())}"
         )
     for name, array in found.items():
         if array.dtype.kind not in "iufc":
             raise InputError(f"{path}: {name} holds {array.dtype}, not numbers")
     arrays = {ours: found[theirs] for ours, theirs in stored.items()}
-    return arrays | {name: found[name] for name in found.keys() & {"time_s"}}, matlab
+    return arrays | {name: found[name] for name in found.keys() & NOTES}, matlab
 
 
 def padded(array: NDArray[Any], axes: int) -> NDArray[Any]:

@@ -62,8 +62,11 @@ def _inflated(data: memoryview, most_bytes: int) -> memoryview:
     return memoryview(content)
 
 
-def read(content: bytes, names: Collection[str], most_bytes: int) -> dict[str, NDArray[Any]]:
-    order, arrays = "<" if content[126:128] == b"IM" else ">", {}
+def read(
+    content: bytes, names: Collection[str], most_bytes: int
+) -> tuple[dict[str, NDArray[Any]], dict[str, str]]:
+    """Those of `names` that it has, and the shape of every variable."""
+    order, arrays, listing = "<" if content[126:128] == b"IM" else ">", {}, {}
     for kind, data in _elements(memoryview(content)[HEADER_BYTES:], order):
         if kind == _COMPRESSED:
             kind, data = next(_elements(_inflated(data, most_bytes), order))
@@ -74,12 +77,14 @@ def read(content: bytes, names: Collection[str], most_bytes: int) -> dict[str, N
         if flags & 0xFF == _OPAQUE_CLASS:
             continue
         shape, name = _numbers(next(parts), order), bytes(next(parts)[1]).decode("latin-1")
+        numeric = flags & 0xFF in _NUMERIC_CLASSES
+        listing[name] = str(tuple(shape.tolist())) if numeric else "not a full array"
         if name not in names:
             continue
-        if flags & 0xFF not in _NUMERIC_CLASSES:
+        if not numeric:
             raise InputError(f"{name} is a cell, struct, text or sparse matrix, not a full array")
         values = _numbers(next(parts), order)
         if flags & _COMPLEX_FLAG:
             values = values + 1j * _numbers(next(parts), order).reshape(values.shape)
         arrays[name] = values.reshape(tuple(shape), order="F")
-    return arrays
+    return arrays, listing

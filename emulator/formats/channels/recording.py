@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from emulator.base.files import replacing
 from emulator.channel.layout import AXES
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import ChannelSource, incident_is_fixed
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
@@ -21,8 +21,15 @@ from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 class Recording:
     """A `ChannelSource` that keeps what it passes on. Samples wait on disk until `save`."""
 
-    def __init__(self, source: ChannelSource, sizes: Mapping[str, int], path: Path) -> None:
-        self._source, self._path = source, path
+    def __init__(
+        self,
+        source: ChannelSource,
+        sizes: Mapping[str, int],
+        path: Path,
+        extra_loss_db: list[float],
+    ) -> None:
+        """`extra_loss_db` is in each link already, and the file says so."""
+        self._source, self._path, self._extra_loss_db = source, path, extra_loss_db
         self.incident_is_fixed = incident_is_fixed(source)
         self._shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in AXES.items()}
         self._stack = ExitStack()
@@ -37,15 +44,17 @@ class Recording:
         tick = round(time_s / TIME_TOLERANCE_S)
         seen = tick in self._samples  # a delayed estimate returns to a time, maybe with a newcomer
         place = self._samples.setdefault(tick, len(self._samples))
-        for name, shape in self._shapes.items():
-            if name == "incident":
-                if place == 0 or not self.incident_is_fixed:
-                    self._write(name, place, channels.incident)
-                continue
-            everyone = self._read(name, place) if seen else np.zeros(shape, complex)
-            everyone[:, users.indices] = getattr(channels, name)
+        if not seen and (place == 0 or not self.incident_is_fixed):
+            self._write("incident", place, channels.incident)
+        arrays = {}
+        for name in ("direct", "reflected"):
+            everyone = self._read(name, place) if seen else np.zeros(self._shapes[name], complex)
+            # A second look may round differently, and a replay could not give both.
+            earlier = everyone[:, users.indices]
+            arrays[name] = np.where(earlier == 0, getattr(channels, name), earlier)
+            everyone[:, users.indices] = arrays[name]
             self._write(name, place, everyone)
-        return channels
+        return trusted(incident=channels.incident, **arrays)
 
     def _write(self, name: str, place: int, array: NDArray[Any]) -> None:
         self._spools[name].seek(place * array.nbytes)
@@ -65,6 +74,8 @@ class Recording:
         with self._stack, replacing(self._path) as file, zipfile.ZipFile(file, "w") as archive:
             with archive.open("time_s.npy", "w") as member:
                 npy.write_array(member, np.array(order) * TIME_TOLERANCE_S)
+            with archive.open("extra_loss_db.npy", "w") as member:
+                npy.write_array(member, np.array(self._extra_loss_db))
             for name, shape in self._shapes.items():
                 fixed = name == "incident" and self.incident_is_fixed
                 header = {"descr": "<c16", "fortran_order": False}

@@ -48,6 +48,8 @@ class Replay:
         try:
             self._arrays = {name: self._series(name, arrays[name], sizes) for name in AXES}
             self._time_s = self._times(arrays.get("time_s"), slot_s, slots)
+            losses_db = np.ravel(arrays.get("extra_loss_db", [0, 0, 0]))
+            self.extra_loss_db = checked("extra_loss_db", losses_db, float, (3,))  # in it already
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         self.incident_is_fixed = len(self._arrays["incident"]) == 1

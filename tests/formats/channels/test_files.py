@@ -8,6 +8,7 @@ from scipy.io import savemat
 
 from emulator import Channels, InputError
 from emulator.assembly.loading import survey
+from emulator.formats.channels import containers
 from emulator.formats.channels.replay import Replay
 from emulator.mobility.track import Positions
 from tests.support import assert_same_tables, garbled, random_channels, run_small, small
@@ -153,3 +154,21 @@ def test_a_normalised_file_is_warned_of(tmp_path, caplog):
     Channels.load(tmp_path / "a.npz")
     assert "above 0 dB" in caplog.text
     assert "above 0 dB" in survey(small({"channel.replay": tmp_path / "a.npz"})).warnings[0]
+
+
+def test_only_matlabs_own_hdf5_has_its_axes_reversed(tmp_path):
+    channels = random_channels(0, B=2, K=2, P=2, U=2, M=2, R=2, N=2)  # either order would fit
+    with h5py.File(tmp_path / "plain.h5", "w") as file:
+        file.update(vars(channels))
+    channels.save(tmp_path / "own.mat", mat_version="7.3")
+    for name in ("plain.h5", "own.mat"):
+        loaded = Channels.load(tmp_path / name)
+        assert all(np.array_equal(vars(loaded)[k], v) for k, v in vars(channels).items())
+
+
+@pytest.mark.parametrize("kind", ["npz", "mat5", "mat73"])
+def test_a_file_without_our_names_is_told_what_it_holds(tmp_path, kind):
+    with open(tmp_path / "other", "w+b") as file:
+        getattr(containers, f"write_{kind}")(file, {"H": np.ones((4, 3), complex)})
+    with pytest.raises(InputError, match=r"has no direct .* it holds 'H' \(4, 3\)"):
+        Channels.load(tmp_path / "other")

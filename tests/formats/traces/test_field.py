@@ -287,3 +287,11 @@ def test_field_samples_give_their_right_values(load, name, options, speed_mps, l
 def test_a_parquet_id_of_another_type_is_refused_with_that_cause(load, user):
     with pytest.raises(InputError, match="neither text nor a number"):
         load(parquet(id=[user] * 5, t=range(5), x=range(5), y=[3] * 5))
+
+
+@pytest.mark.parametrize("name", ["position", "x", "t"])
+def test_a_parquet_struct_is_named_as_the_cause(tmp_path, name):
+    plain = {"t": [0.0, 1.0]} | ({} if name == "position" else {"x": [0, 1], "y": [0, 1]})
+    pd.DataFrame(plain | {name: [{"a": 1.0, "b": 2.0}] * 2}).to_parquet(tmp_path / "s.parquet")
+    with pytest.raises(InputError, match=f"column '{name}' is a struct of 'a', 'b'"):
+        small({"users.groups": [{"mobility": "trace", "path": tmp_path / "s.parquet"}]})

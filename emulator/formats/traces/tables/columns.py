@@ -85,7 +85,9 @@ def _persons(header: list[str], roles: list[str | None]) -> dict[str, int]:
     return {r: i for i, r in enumerate(roles) if r and names[i].startswith("person")}
 
 
-def locate(source: Source, header: list[str], line: int | None) -> Columns:
+def locate(
+    source: Source, header: list[str], line: int | None, unreadable: dict[int, str]
+) -> Columns:
     """The user's `columns`, with the rest taken from the usual names. `header` may be empty."""
     index = {role: _given(source, header, line, role, at) for role, at in source.options.columns}
     if len(set(index.values())) < len(index):
@@ -119,6 +121,11 @@ def locate(source: Source, header: list[str], line: int | None) -> Columns:
 
     missing = [role for role in "xy" if role not in index]
     missing += ["time or frame"] * index.keys().isdisjoint({"time", "frame"})
+    needed = {i for role, i in index.items() if role != "speed"}
+    for i in sorted(unreadable.keys() & needed or (unreadable if missing else ())):
+        lacks = "" if i in needed else f"no plain column is {' or '.join(missing)}; "
+        cause = f"the column {shown(header[i])} is {unreadable[i]}, neither text nor a number"
+        raise source.error(f"{lacks}{cause}; save each value as a column of its own", line)
     if missing:
         found = f"the header {shown(header)}" if header else "there is no header, so the table"
         raise source.error(f"{found} does not name {', '.join(missing)}; set columns, {HINT}", line)

@@ -27,6 +27,7 @@ class Layout:
     header_line: int
     delimiter: str = ""
     preamble: list[str] = field(default_factory=list)
+    unreadable: dict[int, str] = field(default_factory=dict)  # columns, and what each holds
 
 
 @lru_cache(maxsize=4096)

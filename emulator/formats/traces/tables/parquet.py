@@ -7,6 +7,7 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from emulator.base.text import shown
 from emulator.formats.traces.source import Source
 from emulator.formats.traces.tables.layout import Layout, Rows
 
@@ -20,20 +21,29 @@ def _opened(source: Source) -> Iterator[pq.ParquetFile]:
             raise source.error(f"the Parquet data is damaged or cut short ({error})") from None
 
 
-def _texts(column: pa.Array) -> list[str]:
+def _texts(column: pa.Array) -> list[str] | None:
+    """None for a list, a struct or a geometry."""
     if pa.types.is_timestamp(column.type) and column.type.tz:
         # The values are in UTC. Local time needs a database of zones, which Windows lacks.
-        return [text and f"{text}Z" for text in _texts(column.view(pa.timestamp(column.type.unit)))]
+        naive = _texts(column.view(pa.timestamp(column.type.unit)))
+        return [text and f"{text}Z" for text in naive or ()]
     try:
         return column.cast(pa.string()).fill_null("").to_pylist()
-    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # a list, a struct or a geometry
-        return [""] * len(column)
+    except (pa.ArrowNotImplementedError, pa.ArrowInvalid):
+        return None
+
+
+def _contents(kind: pa.DataType) -> str:
+    if pa.types.is_struct(kind):
+        return f"a struct of {', '.join(shown(part.name) for part in list(kind)[:8])}"
+    return "a list" if pa.types.is_nested(kind) else "raw bytes"
 
 
 def _rows(source: Source) -> Rows:
     with _opened(source) as file:
         batches = file.iter_batches(10_000, use_threads=False)
-        rows = (row for batch in batches for row in zip(*map(_texts, batch.columns), strict=True))
+        texts = ([_texts(c) or [""] * len(c) for c in batch.columns] for batch in batches)
+        rows = (row for columns in texts for row in zip(*columns, strict=True))
         yield from ((line, list(row)) for line, row in enumerate(rows, 1) if any(row))
 
 
@@ -45,4 +55,7 @@ def parquet_layout(source: Source) -> Layout:
             f"{each.name} ({each.type.unit})" if pa.types.is_duration(each.type) else each.name
             for each in file.schema_arrow
         ]
-    return Layout(partial(_rows, source), header, 0)
+        first = next(file.iter_batches(1000, use_threads=False), None)
+        columns = enumerate(first.columns if first else ())
+        unreadable = {n: _contents(each.type) for n, each in columns if _texts(each) is None}
+    return Layout(partial(_rows, source), header, 0, unreadable=unreadable)

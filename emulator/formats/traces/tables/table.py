@@ -133,10 +133,7 @@ class _Reader:
                 part[:, 4] = [names.setdefault(cells[user], len(names)) for _, cells in chunk]
                 if "" in names:
                     line = next(n for n, cells in chunk if not cells[user])
-                    cause = f"{self._columns.names['id']} is empty"
-                    if self._source.is_parquet:
-                        cause += ", or is neither text nor a number"
-                    raise self._source.error(cause, line)
+                    raise self._source.error(f"{self._columns.names['id']} is empty", line)
             parts.append(part)
         return np.vstack(parts), list(names)
 
@@ -168,7 +165,8 @@ def _layout(source: Source) -> Layout:
 
 def read(source: Source) -> Samples:
     layout = _layout(source)
-    columns = locate(source, layout.header, None if source.is_parquet else layout.header_line or 1)
+    line = None if source.is_parquet else layout.header_line or 1
+    columns = locate(source, layout.header, line, layout.unreadable)
     frame_rate_hz = _frame_rate_hz(source, layout, columns)
     reader = _Reader(source, layout, columns)
     try:

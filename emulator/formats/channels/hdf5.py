@@ -1,4 +1,4 @@
-"""Numeric arrays from a MATLAB v7.3 file, which is HDF5 with the axes in reverse.
+"""Numeric arrays from an HDF5 file. In MATLAB's own, v7.3, the axes are stored in reverse.
 
 The HDF5 library corrupts memory on some damaged files, so it reads in a process of its own: this
 file, run as a script. That is why it imports nothing from the package.
@@ -8,6 +8,7 @@ import io
 import subprocess
 import sys
 from collections.abc import Collection
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 SLOWEST_BYTES_PER_S = 1e6
+MOST_LISTED = 100
+_LISTING = "all variables"
 
 
-def read(path: Path, names: Collection[str], most_bytes: int) -> dict[str, NDArray[Any]]:
+def read(
+    path: Path, names: Collection[str], most_bytes: int
+) -> tuple[dict[str, NDArray[Any]], dict[str, str]]:
+    """Those of `names` that it has, and the shape of every variable."""
     command = [sys.executable, "-P", __file__, str(path), str(most_bytes), *names]
     timeout_s = 30 + path.stat().st_size / SLOWEST_BYTES_PER_S
     try:
@@ -27,31 +33,47 @@ def read(path: Path, names: Collection[str], most_bytes: int) -> dict[str, NDArr
     if done.returncode:
         lines = done.stderr.decode(errors="replace").strip().splitlines()
         raise ValueError(lines[-1] if lines else "the HDF5 library crashed on it")
-    return dict(np.load(io.BytesIO(done.stdout), allow_pickle=False))
+    arrays = dict(np.load(io.BytesIO(done.stdout), allow_pickle=False))
+    return arrays, dict(arrays.pop(_LISTING).tolist())
 
 
 def _arrays(path: str, most_bytes: int, names: list[str]) -> dict[str, Any]:
     import h5py
 
-    arrays = {}
+    with open(path, "rb") as raw:
+        by_matlab = raw.read(6) == b"MATLAB"
+
+    def array(name: str) -> Any:
+        data = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
+        plain = isinstance(data, h5py.Dataset) and not (data.is_virtual or data.external)
+        return data if plain else None
+
+    def order(data: Any) -> slice:
+        return slice(None, None, -1 if by_matlab or "MATLAB_class" in data.attrs else 1)
+
+    def described(data: Any) -> str:
+        return "not an array" if data is None else str((data.shape or ())[order(data)])
+
     with h5py.File(path, "r") as file:
+        listed = [name for name in islice(file, MOST_LISTED) if not name.startswith("#")]
+        arrays = {_LISTING: np.array([[name, described(array(name))] for name in listed], str)}
         for name in names:
-            link = file.get(name, getlink=True)
-            if link is None:
+            if file.get(name, getlink=True) is None:
                 continue
-            data = file[name] if isinstance(link, h5py.HardLink) else None
-            if not isinstance(data, h5py.Dataset) or data.is_virtual or data.external:
+            if (data := array(name)) is None:
                 sys.exit(f"{name} is a struct, or a link to other data, not an array")
             if 16 * data.size > most_bytes:
-                sys.exit(f"{name} has shape {data.shape[::-1]}, too large for this machine")
+                sys.exit(f"{name} has shape {described(data)}, too large for this machine")
             values = np.asarray(data[()])
+            values = values.transpose(range(values.ndim)[order(data)])
             if data.attrs.get("MATLAB_empty"):  # an empty array is stored as its sizes
                 sizes = [int(size) for size in values.ravel()]
                 arrays[name] = np.zeros(sizes if 0 in sizes else 0)
-            elif values.dtype.names == ("real", "imag"):
-                arrays[name] = (values["real"] + 1j * values["imag"]).T
+            elif values.dtype.names in [("real", "imag"), ("re", "im")]:
+                real, imag = (values[part] for part in values.dtype.names)
+                arrays[name] = real + 1j * imag
             elif values.dtype.kind in "iufc" and data.attrs.get("MATLAB_class") != b"char":
-                arrays[name] = values.T
+                arrays[name] = values
             else:
                 sys.exit(f"{name} is a cell or text, not an array of numbers")
     return arrays

@@ -1,0 +1,155 @@
+"""The gain control of active surfaces, and what the stations do about it.
+
+An amplifier keeps its budget by itself, and reports its gain and load. A precoder on the combined
+channel knows no budget, and a gain that changes after the sounding would undo its nulls. And since
+a surface's output is fixed, louder stations only lower its gain, while the estimate's error stays.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.channel.snapshot import without_surfaces
+from emulator.channel.source import Moment
+from emulator.csi.acquisition import Acquisition, Estimate
+from emulator.engine.controller import Controller
+from emulator.precoding.problem import Precoding
+from emulator.precoding.solver import precode
+from emulator.surface.hardware import Hardware
+
+HARMLESS = 0.05  # interference from a change of gain, over the noise, that needs no answer
+SLIGHT = 0.9  # an amplitude to which stations step down, rather than sound again
+SOUNDINGS = 2  # further ones in a slot, for that
+STEP = 10**-0.2  # in amplitude, between the stations' levels
+MOST_STEPS = 12  # in one search
+QUIETER = 0.9  # to what a step down must bring the noise and the error's interference
+
+Solved = tuple[Estimate, Precoding]
+
+
+class _Forecast(NamedTuple):
+    rate: float
+    floor_w: float  # the noise, with the interference that errors bring
+
+
+@dataclass(frozen=True, eq=False)
+class Load:
+    """What each surface [r] is asked to send, as shares of its budget."""
+
+    signal: FloatArray
+    noise: FloatArray
+
+    @property
+    def headroom(self) -> FloatArray:
+        """The factor [r, 1] on each surface's gain that would just use its budget."""
+        return np.maximum(self.signal + self.noise, 1e-200)[:, None] ** -0.5
+
+    @property
+    def station_scale(self) -> float:
+        """The factor on `w`, at most 1, under which no surface backs off."""
+        room = np.maximum(1 - self.noise, 0) / np.maximum(self.signal, 1e-200)
+        return float(np.sqrt(room.min(initial=1.0)))
+
+    def disturbs(self, precoding: Precoding, weights: FloatArray) -> bool:
+        """Whether backing off would be felt, at the mean SINR that the precoder expects."""
+        streams = max(weights @ precoding.w.any(axis=(0, 3)).sum(axis=0), 1e-200)
+        sinr = 2 ** min(precoding.sum_rate / streams, 60) - 1
+        return bool((1 - self.headroom.min(initial=1.0)) ** 2 * sinr > HARMLESS)
+
+
+@dataclass
+class GainControl:
+    """`solve` precodes on a new sounding. The true channel is read only for amplifiers' reports."""
+
+    hardware: Hardware
+    controller: Controller
+    acquisition: Acquisition
+    solve: Callable[[Moment, Estimate, Precoding], Precoding]
+
+    def __post_init__(self) -> None:
+        self._limits_w = self.controller.max_power_w
+        self._steps_down, self._searched_in, self._started = 0, -1, False
+
+    def _load(self, now: Moment, w: ComplexArray) -> Load:
+        amplifier, incident = self.hardware.amplifier, now.ago()[1].incident
+        assert amplifier
+        setting = self.hardware.realised(self.controller.reflection)
+        idle_w = np.full(setting.shape, incident.shape[2] * amplifier.noise_w)
+        parts_w = np.maximum(amplifier.intake_w(incident, w) - idle_w, 0), idle_w
+        return Load(*(amplifier.output_w(setting, part) / amplifier.power_w for part in parts_w))
+
+    def start(self, now: Moment) -> None:
+        """Before the first sounding, amplifiers settle on stations that radiate evenly."""
+        if not self._started:
+            B, _, P, _, M = now.ago()[1].incident.shape
+            even = np.eye(B * M).reshape(B, M, 1, -1).transpose(0, 2, 3, 1).repeat(P, axis=1)
+            self.follow(now, even * np.sqrt(self._limits_w / (P * M))[:, None, None, None])
+        self._started = True
+
+    def follow(self, now: Moment, w: ComplexArray) -> None:
+        self.controller.follow_gains(self._load(now, w).headroom)
+
+    def settle(self, now: Moment, frame: int, solved: Solved, weights: FloatArray) -> Solved:
+        """Where `w` overloads an amplifier, the stations step down, or sound the new gains."""
+        estimate, precoding = solved
+        if self._searched_in != frame:
+            self._searched_in = frame
+            if self._find_level(now, estimate, precoding.w):
+                estimate, precoding = self._again(now, precoding)
+        for left in range(SOUNDINGS, -1, -1):
+            load = self._load(now, precoding.w)
+            if not load.disturbs(precoding, weights):
+                break
+            if load.station_scale >= (SLIGHT if left else SLIGHT / 2):
+                return estimate, replace(precoding, w=precoding.w * load.station_scale)
+            if left:
+                self.controller.follow_gains(np.where(load.headroom < 1, SLIGHT * load.headroom, 1))
+                estimate, precoding = self._again(now, precoding)
+        return estimate, precoding
+
+    def _again(self, now: Moment, earlier: Precoding) -> Solved:
+        estimate = self.acquisition.sound(now, self.controller.reflection)
+        return estimate, self.solve(now, estimate, earlier)
+
+    def _find_level(self, now: Moment, sounded: Estimate, w: ComplexArray) -> bool:
+        """Trade the stations' power against the amplifiers' gain, for as long as soundings promise
+        more. Returns whether the level changed."""
+        controller, began, subcarriers = self.controller, self._steps_down, w.shape[1]
+        blur_w = sounded.error * controller.max_power_w.sum() / subcarriers
+        if blur_w < controller.noise_w and not began:
+            return False
+        load, gains = self._load(now, w), controller.reflection
+        hiss = load.noise.sum() / max(load.signal.sum(), 1e-200)
+
+        def setting(steps: int) -> ComplexArray:
+            return controller.surface.project(gains / STEP ** (steps - began), controller.phases)
+
+        @cache
+        def forecast(steps: int) -> _Forecast:
+            heard = self.acquisition.probe(now, setting(steps), 3 + steps)
+            power_w = self._limits_w * STEP ** (2 * steps)
+            power = max(float(np.mean(np.abs(heard.channels.direct) ** 2)), 1e-200)
+            gain = max(power - heard.error, 0)
+            blur = heard.error + gain * hiss / STEP ** (2 * (steps - began))
+            floor_w = controller.noise_w + blur * power_w.sum() / subcarriers
+            known = without_surfaces(heard.channels.direct * np.sqrt(gain / power))
+            return _Forecast(precode(known, power_w, floor_w).sum_rate, floor_w)
+
+        def pays(steps: int) -> bool:
+            """Whether that level beats the one above. The floor is known far better than the rate."""
+            low, high = forecast(steps), forecast(steps - 1)
+            return low.floor_w < QUIETER * high.floor_w and low.rate > high.rate
+
+        steps = began
+        while steps and not pays(steps):
+            steps -= 1
+        while began <= steps < began + MOST_STEPS and pays(steps + 1):
+            steps += 1
+        if steps != began:
+            self._steps_down, controller.max_power_w = steps, self._limits_w * STEP ** (2 * steps)
+            controller.set_gains(setting(steps))
+        return steps != began

@@ -1,0 +1,137 @@
+"""Small random scenarios that mix every feature. A new feature joins here."""
+
+import os
+from copy import deepcopy
+
+from hypothesis import HealthCheck, Phase, assume, seed, settings
+from hypothesis import strategies as st
+
+from emulator import InputError, load_scenario
+from tests.support import ROOT
+
+EXAMPLES = int(os.environ.get("LAWS_EXAMPLES", 25))  # for each law
+TRACE = str(ROOT / "tests" / "laws" / "visitors.csv")
+ESTIMATORS = ["delta", "exact", "ls", "lmmse", "kalman"]
+MATCHERS = ["all", "lcr", "exhaustive", "strongest", "random", "adaptive"]
+SOLVERS = ["fast"] * 4 + ["mrt", "zf", "rzf", "local_rzf"]
+SURFACES = [
+    {"model": "passive"},
+    {"model": "practical"},
+    {"model": "practical", "aware": False},
+    {"model": "active", "power_dbm": -10, "max_gain_db": 30},
+    {"model": "active", "power_dbm": -20, "noise_dbm": -85, "shares_power": True},
+]
+MOBILITIES = [
+    {"mobility": "static", "positions_m": [[12, 0, 1.5]]},
+    {"mobility": "static", "count": 2, "disc": {"center_m": [25, -2], "radius_m": 3}},
+    {"mobility": "linear", "positions_m": [[20, 0, 1.5], [37, 0, 1.5]], "velocity_mps": [1, 0, 0]},
+    {"mobility": "random_waypoint", "count": 1, "area_m": [[5, -5], [45, 1]], "speed_mps": 12},
+    {"mobility": "trace", "path": TRACE, "start_s": 0},
+]
+EVENTS = [
+    {"event": "outage", "station": 0},
+    {"event": "outage", "ris": 0},
+    {"event": "blockage", "link": "direct", "loss_db": 30},
+    {"event": "blockage", "link": "incident", "loss_db": 40},
+    {"event": "blockage", "link": "reflected", "loss_db": 40},
+]
+
+
+def law(test):
+    """The same examples in every run, unless LAWS_SEED asks for others."""
+    phases = [Phase.generate, Phase.shrink][: 1 + ("LAWS_SHRINK" in os.environ)]
+    options = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}
+    chosen = settings(max_examples=EXAMPLES, phases=phases, **options)
+    return seed(int(os.environ.get("LAWS_SEED", 0)))(chosen(test))
+
+
+def _some(draw, **choices):
+    """Each key is left out half of the time."""
+    return {key: draw(st.sampled_from(own)) for key, own in choices.items() if draw(st.booleans())}
+
+
+def _all(draw, **choices):
+    return {key: draw(st.sampled_from(own)) for key, own in choices.items()}
+
+
+def _csi(draw):
+    csi = _all(draw, estimator=ESTIMATORS) | _some(draw, delay_s=[0, 0.01, 0.015])
+    if csi["estimator"] == "delta":
+        pilots = ["least_squares", "known_incident", "none"]
+        return csi | _some(draw, delta=[0.01, 0.3], pilots=pilots)
+    csi |= _all(draw, pilot_power_dbm=[23, 5, 40])
+    return csi | _some(draw, repeats=[2, "auto"], group_size=[1, 2, 4])
+
+
+def _scheme(draw, csi):
+    scheme = _all(draw, matching=MATCHERS, solver=SOLVERS, surface=SURFACES)
+    scheme |= _all(draw, ris=["optimized"] * 4 + ["random", "absent"])
+    scheme |= _some(
+        draw,
+        max_matched=[1, 1, 1, 0],
+        surface_every=[2, 5, "auto"],
+        direct_link=[True, True, False],
+        weights=["fixed", "proportional_fair"],
+        warm_start=[True, False],
+        matching_latency_s=[0, 0.02],
+        rematch_drop=[0.3],
+    )
+    if scheme["surface"]["model"] != "active":
+        scheme |= _some(draw, phases=["continuous", 2, 4])
+    return scheme | (_some(draw, tracking=[True]) if csi["estimator"] == "delta" else {})
+
+
+def _channel(draw):
+    channel = _all(
+        draw,
+        fading=["doppler", "independent", "spatial"],
+        line_of_sight=["geometric", "uniform", "spherical"],
+        direct=[{}, {"extra_loss_db": 20}, {"model": "umi", "extra_loss_db": 25}],
+    )
+    return channel | _some(
+        draw,
+        delay_spread_s=[0, 3e-7],
+        incident=[{"rician_factor": 2}, {"model": "umi"}],
+        reflected=[{"rician_factor": 5}, {"model": "inh", "los": True}],
+    )
+
+
+@st.composite
+def scenarios(draw, slots=12, events=True):
+    stations, surfaces = draw(st.integers(1, 3)), draw(st.sampled_from([2, 1, 3, 0]))
+    csi = _csi(draw)
+    during = {"start_s": 0.03, "duration_s": 0.04}
+    happen = st.lists(st.sampled_from(EVENTS), max_size=2 * events)
+    data = {
+        "seed": draw(st.integers(0, 999)),
+        "time": {"duration_s": slots / 100, "slot_s": 0.01}
+        | _all(draw, slots_per_frame=[4, 1, 10]),
+        "radio": _all(
+            draw,
+            subcarriers=[2, 1, 3],
+            subcarrier_bandwidth_hz=[360e3, 360e3, 8e3],
+            noise_dbm=[-80, -100],
+        ),
+        "base_stations": {"positions_m": [[20 * b, -40, 10] for b in range(stations)]}
+        | _all(draw, antennas=[2, 1, 3], max_power_dbm=[10, 0, 25]),
+        "ris": {"positions_m": [[10 + 15 * r, 4, 3] for r in range(surfaces)]}
+        | _all(draw, elements=[12, 1, 9, 24])
+        | _some(
+            draw, pattern=["cosine"], spacing=[0.25, 0.5], facing=[[0, -1, 0]] * 3 + [[0, 1, 0]]
+        ),
+        "users": _all(draw, antennas=[1, 2])
+        | {"groups": draw(st.lists(st.sampled_from(MOBILITIES), min_size=1, max_size=2))},
+        "channel": _channel(draw),
+        "csi": csi,
+        "events": [event | during for event in draw(happen)],
+        "schemes": {"main": _scheme(draw, csi)},
+    }
+    return deepcopy(data)
+
+
+def loaded(data, overrides=None, plugins=None):
+    """A refused scenario is no example of a law about rates."""
+    try:
+        return load_scenario(data, overrides, plugins)
+    except InputError:
+        assume(False)

@@ -1,0 +1,147 @@
+"""What must hold for any scenario. `make laws` tries many more."""
+
+import re
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import assume, given
+from hypothesis import strategies as st
+
+from emulator import Emulation, InputError, load_scenario, run
+from tests.laws.scenarios import EVENTS, law, loaded, scenarios
+from tests.support import assert_same_tables, matched_filter
+
+pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
+FAINT = 0.02  # bit/s/Hz, under which a rate is only noise
+CAREFUL = {"schemes.main.starts": 3, "schemes.main.solver": "fast", "schemes.main.weights": "fixed"}
+
+
+def slots_of(data, overrides=None):
+    return run(loaded(data, overrides)).slots
+
+
+def rate(data, overrides=None):
+    return slots_of(data, overrides).sum_rate.mean()
+
+
+def recorded(data, folder, overrides=None):
+    scenario = loaded(data, {"channel.record": True} | (overrides or {}))
+    with pytest.MonkeyPatch.context() as patch:  # the picture would take most of the time
+        patch.setattr("emulator.report.files.write_figures", lambda results, folder: None)
+        return run(scenario, Path(folder, "out")), Path(folder, "out", "channels.npz")
+
+
+@law
+@given(scenarios())
+def test_a_scenario_runs_or_is_refused_at_loading_with_a_cause(data):
+    try:
+        scenario = load_scenario(data)
+    except InputError as error:
+        assert re.match(r"scenario: \w+(\.[\w.]+)? \w+ \w+", str(error))
+        return
+    results = run(scenario)
+    slots, stations = results.slots, data["base_stations"]
+    for table in (slots, results.users, results.summary()):
+        assert np.isfinite(table.select_dtypes("number")).all().all()
+    assert results.complete and slots.net_sum_rate.between(0, slots.sum_rate).all()
+    most_w = len(stations["positions_m"]) * 10 ** (stations["max_power_dbm"] / 10 - 3)
+    assert (slots.transmit_power_w <= most_w * (1 + 1e-6)).all()
+
+
+def louder(data, decibels):
+    if isinstance(data, dict):
+        return {
+            k: v + decibels if k.endswith("_dbm") else louder(v, decibels) for k, v in data.items()
+        }
+    return data
+
+
+@law
+@given(scenarios(slots=6), st.sampled_from([-30, 17]))
+def test_raising_all_powers_and_noises_alike_changes_no_rate(data, decibels):
+    one, other = (slots_of(each).net_sum_rate for each in (data, louder(data, decibels)))
+    # Rounding differs, and a search can magnify that: among amplifiers, from slot to slot.
+    if data["schemes"]["main"]["surface"]["model"] == "active":
+        one, other = one[:2], other[:2]
+    assert other.mean() == pytest.approx(one.mean(), rel=0.03, abs=1e-9)
+
+
+@law
+@given(scenarios(slots=6))
+def test_a_far_off_unmatched_surface_changes_no_rate(data):
+    """On one recording, since a further surface changes what is drawn. So would its pilots."""
+    scheme, surfaces = data["schemes"]["main"], data["ris"]["positions_m"]
+    assume(surfaces and not scheme["surface"].get("shares_power"))
+    if scheme["ris"] == "optimized" or scheme["surface"]["model"] == "active":
+        data["csi"] = {"pilots": "none"}
+        scheme |= {"matching": "strongest", "max_matched": 1, "surface_every": 2}
+    scheme["surface"].pop("aware", None)
+    further = {"ris.positions_m": [*surfaces, [3e6, 4, 3]]} | CAREFUL
+    with tempfile.TemporaryDirectory() as folder:
+        results, path = recorded(data, folder, further)
+        assume((results.matches.ris < len(surfaces)).all())
+        with np.load(path) as file:
+            near = {
+                "incident": file["incident"][..., :-1, :, :, :],
+                "reflected": file["reflected"][:, :-1],
+            }
+            np.savez(Path(folder, "near.npz"), **(dict(file) | near))
+        without = rate(data, {"channel.replay": Path(folder, "near.npz")} | CAREFUL)
+        assert results.slots.sum_rate.mean() == pytest.approx(without, rel=0.1, abs=FAINT)
+
+
+@law
+@given(scenarios(slots=8))
+def test_allowing_more_power_loses_nothing(data):
+    """Where the estimate is good. A precoder takes a poor or stale one for the truth."""
+    real = data["csi"]["estimator"] in ("ls", "lmmse", "kalman")
+    data["csi"] = {"estimator": data["csi"]["estimator"], "pilot_power_dbm": 60}
+    data["csi"] |= {} if real else {"estimator": "exact"}
+    data["schemes"]["main"] |= {"matching": "all"}
+    more = {"base_stations.max_power_dbm": data["base_stations"]["max_power_dbm"] + 10}
+    assert rate(data, more | CAREFUL) >= 0.95 * rate(data, CAREFUL) - FAINT
+
+
+@law
+@given(scenarios(slots=8))
+def test_exact_loses_to_no_estimator(data):
+    data["schemes"]["main"]["surface"].pop("aware", None)  # whose design is for other surfaces
+    exact = {"csi": {"estimator": "exact"}, "schemes.main.surface_every": 1}
+    ceiling, other = (slots_of(data, keys | CAREFUL).net_sum_rate.mean() for keys in (exact, {}))
+    assert ceiling >= 0.95 * other - FAINT
+
+
+@law
+@given(scenarios(slots=70, events=False), st.sampled_from(EVENTS))
+def test_some_time_after_an_event_each_scheme_is_back(data, event):
+    data["schemes"]["main"] |= {"weights": "fixed"}  # fairness rightly makes up for what was lost
+    during = {"events": [event | {"start_s": 0.05, "duration_s": 0.15}]}
+    hit, spared = (slots_of(data, keys).net_sum_rate[40:].mean() for keys in (during, {}))
+    assert hit >= 0.8 * spared - FAINT
+
+
+def turning(problem):
+    if not problem.reflection.size:
+        return matched_filter(problem)
+    turns = np.exp(1j * problem.rng.random(problem.reflection.shape))
+    return None, problem.surface.project(problem.reflection * turns, problem.phases)
+
+
+@law
+@given(scenarios())
+def test_run_and_emulation_agree(data):
+    scenario = loaded(data, {"schemes.main.solver": "mine"}, {"mine": turning})
+    emulation = Emulation(scenario)
+    for problem in emulation:
+        emulation.apply(*turning(problem))
+    assert_same_tables(emulation.results(), run(scenario))
+
+
+@law
+@given(scenarios())
+def test_a_recording_replays_to_the_same_tables(data):
+    with tempfile.TemporaryDirectory() as folder:
+        results, path = recorded(data, folder)
+        assert_same_tables(run(load_scenario(data, {"channel.replay": path})), results)
