@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from emulator import Channels, load_scenario
-from emulator.assembly.channels import channel_source
 from emulator.assembly.population import populate
+from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.mobility.track import Positions
 

@@ -17,7 +17,7 @@ from benchmarks.common import SCENARIOS, Rows, snapshot, timed
 from benchmarks.solvers import baseline
 from emulator import load_scenario, run
 from emulator.channel.model import ChannelModel
-from emulator.csi.delta import DeltaMeter
+from emulator.csi.paper.delta import DeltaMeter
 from emulator.engine.controller import Controller
 from emulator.engine.scoring import Scorer
 from emulator.formats.traces.options import TraceOptions

@@ -13,8 +13,8 @@ import pandas as pd
 import psutil
 
 from emulator import Channels, load_scenario, run
-from emulator.assembly.channels import channel_source
 from emulator.assembly.population import populate
+from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams, complex_normal
 from emulator.mobility.track import Positions
 from emulator.scenario.document import parse_value

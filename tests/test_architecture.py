@@ -4,34 +4,65 @@ import shutil
 import subprocess
 import sys
 import zipfile
+from collections import Counter, defaultdict
+from graphlib import TopologicalSorter
 
 import emulator
 from tests.support import ROOT
 
 # A module may import only from its own layer and those before it.
-LAYERS = "base mobility channel surface csi precoding matching formats results engine scenario"
-LAYERS += " assembly report study cli rl __init__ __main__"
+LAYERS = "base mobility channel surface csi precoding matching raytracing formats results engine"
+LAYERS += " scenario assembly preflight report study planning cli rl __init__ __main__"
 RANK = {name: rank for rank, name in enumerate(LAYERS.split())}
 NEVER = {
     "precoding": {"csi", "mobility", "pandas", "simpy"},
     "matching": {"mobility", "pandas", "simpy"},
     "results": {"precoding", "matching"},
-    "engine": {"formats"},
+    "engine": {"formats", "raytracing"},
     "scenario": {"engine", "matching"},
     "report": {"scenario", "assembly", "engine", "precoding", "matching"},
 }
 
 
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts): path
+    for path in (ROOT / "emulator").rglob("*.py")
+}
+
+
+def imports(module):
+    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (name.name for name in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            inner = [f"{node.module}.{name.name}" for name in node.names]
+            yield from [name for name in inner if name in MODULES] or [node.module]
+
+
 def test_imports_run_one_way():
-    for path in (ROOT / "emulator").rglob("*.py"):
-        own = path.relative_to(ROOT / "emulator").with_suffix("").parts[0]
-        assert own in RANK, path
-        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = getattr(node, "module", node.names[0].name)
-                used = module.removeprefix("emulator.").partition(".")[0]
-                assert used not in NEVER.get(own, ()), path
-                assert not module.startswith("emulator.") or RANK[used] <= RANK[own], path
+    for module in MODULES:
+        own = module.split(".")[1]
+        for name in imports(module):
+            used = name.removeprefix("emulator.").partition(".")[0]
+            assert used not in NEVER.get(own, ()), module
+            assert not name.startswith("emulator.") or RANK[used] <= RANK[own], module
+            assert used not in ("sionna", "mitsuba", "drjit") or own == "raytracing", module
+
+
+def test_no_modules_or_sub_packages_form_a_cycle():
+    graph = {module: {*imports(module)} & MODULES.keys() for module in MODULES}
+    assert len([*TopologicalSorter(graph).static_order()]) == len(MODULES)
+    packages = defaultdict(set)
+    for module, used in graph.items():
+        own = module.rpartition(".")[0]
+        packages[own] |= {name.rpartition(".")[0] for name in used} - {own}
+    inner = {own: used for own, used in packages.items() if own.startswith("emulator.csi")}
+    assert [*TopologicalSorter(inner).static_order()]
+
+
+def test_no_two_modules_share_a_name():
+    names = Counter(path.stem for path in MODULES.values() if path.stem != "__init__")
+    assert names.most_common(1)[0][1] == 1, names.most_common(3)
 
 
 def test_every_public_name_loads_and_is_documented():

@@ -11,8 +11,8 @@ import pytest
 from nbclient import NotebookClient
 from pydantic import BaseModel
 
+from emulator.results.arrow import schema
 from emulator.results.columns import COLUMNS
-from emulator.results.tables import schema
 from emulator.scenario.csi import SchemeCsi
 from emulator.scenario.document import parse_value
 from emulator.scenario.fields import Section

@@ -1,1 +1,1 @@
-"""A scenario in, parts out: the only place that maps a key to an object."""
+"""A scenario in, parts out, and nothing else."""

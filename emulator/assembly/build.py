@@ -2,22 +2,26 @@
 
 from collections.abc import Callable, Iterable
 
-from emulator.assembly import csi, physics, schemes
-from emulator.assembly.channels import channel_source
+from emulator.assembly import controllers, meters, physics, surface_parts
 from emulator.assembly.population import populate
+from emulator.assembly.site import buildings
+from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.base.threads import one_blas_thread
 from emulator.channel.source import ChannelSource, incident_is_fixed
+from emulator.engine.amplifiers import GainControl
 from emulator.engine.clock import Clock
+from emulator.engine.deciding import Decider
 from emulator.engine.engine import Engine
 from emulator.engine.faults import Fault, Faults
 from emulator.engine.feedback import DropDetector
 from emulator.engine.frames import Frames
 from emulator.engine.network import Network
+from emulator.engine.rows import Rows
 from emulator.engine.slots import Slots
 from emulator.mobility.track import TIME_TOLERANCE_S
 from emulator.results.log import Log
-from emulator.scenario.schema import Scenario, csi_of
+from emulator.scenario.schema import Scenario, csi_of, match_limit
 
 Tap = Callable[[ChannelSource, dict[str, int]], ChannelSource]
 
@@ -43,25 +47,35 @@ def build(
     last, end_s = clock.timing.slots, clock.timing.slots * clock.timing.slot_s - TIME_TOLERANCE_S
     stays = [
         (visit, range(own.start, own.stop + (own.stop == last and visit.track.end_s >= end_s)))
-        for visit, own in zip(population.visits, population.slots, strict=True)
+        for visit, own in population.stays
     ]
     network = Network(stays, source, faults, clock, log)
 
     def slots(name: str) -> Slots:
-        scheme = scenario.schemes[name]
-        frames = Frames(
-            name,
-            network,
-            csi.acquisition(
-                scenario, name, streams, incident_is_fixed(source), population.most_at_once
-            ),
-            schemes.controller(scenario, name, streams),
-            clock,
-            log,
-            scheme.match_limit(scenario.ris.used),
-            clock.timing.in_slots(scheme.matching_latency_s),
-            DropDetector(scheme.rematch_drop) if scheme.rematch_drop else None,
+        scheme, hardware = scenario.schemes[name], surface_parts.hardware(scenario, name)
+        controller = controllers.controller(scenario, name, streams)
+        acquisition = meters.acquisition(
+            scenario, name, streams, incident_is_fixed(source), population.most_at_once
         )
-        return Slots(frames, schemes.scorer(scenario, name, clock, log))
+        frames = Frames(
+            name=name,
+            network=network,
+            acquisition=acquisition,
+            controller=controller,
+            clock=clock,
+            log=log,
+            max_matched=match_limit(scenario, name),
+            latency_slots=clock.timing.in_slots(scheme.matching_latency_s),
+            detector=DropDetector(scheme.rematch_drop) if scheme.rematch_drop else None,
+        )
+        gains = GainControl(hardware, controller, acquisition) if hardware.amplifier else None
+        rows = Rows(name, clock, log, scenario.radio.subcarrier_bandwidth_hz)
+        return Slots(
+            frames,
+            Decider(acquisition, controller, gains),
+            controllers.scorer(scenario, name),
+            rows,
+        )
 
-    return Engine(clock, log, {name: slots(name) for name in names or scenario.schemes}, warnings)
+    schemes = {name: slots(name) for name in names or scenario.schemes}
+    return Engine(clock, log, schemes, warnings, buildings(scenario, population))

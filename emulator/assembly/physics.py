@@ -6,11 +6,11 @@ import numpy as np
 
 from emulator.base.arrays import FloatArray
 from emulator.base.timing import Timing
+from emulator.channel.axes import AXES
 from emulator.channel.geometry import Sites, linear_arrays, planar_surfaces
-from emulator.channel.layout import AXES
 from emulator.channel.model import LinkType
 from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, PowerLaw, Tr38901
-from emulator.csi.counts import Counts, PilotModel
+from emulator.csi.paper.counts import Counts, PilotModel
 from emulator.scenario.fields import linear, watts
 from emulator.scenario.schema import Link, Scenario
 
@@ -48,6 +48,10 @@ def surface_sites(scenario: Scenario) -> Sites:
         beyond = station_positions(scenario)[:, 1].mean() > position_m[:, 1:2]
         facing = np.where(beyond, 1.0, -1.0) * [0, 1, 0]
     return planar_surfaces(position_m, ris.elements, facing, ris.spacing, ris.pattern == "cosine")
+
+
+def noise_w(scenario: Scenario) -> float:
+    return watts(scenario.radio.noise_dbm)
 
 
 def max_power_w(scenario: Scenario) -> FloatArray:

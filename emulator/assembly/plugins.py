@@ -17,7 +17,7 @@ from typing import Any
 import cloudpickle
 
 from emulator.base.errors import InputError, PluginError
-from emulator.channel.layout import AXES
+from emulator.channel.axes import AXES
 from emulator.channel.snapshot import Channels
 
 Plugins = Mapping[str, Callable[..., Any]] | Iterable[str | PathLike[str]]

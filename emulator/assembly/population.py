@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -17,7 +16,7 @@ from emulator.base.text import canonical
 from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.placement import Trace, place
 from emulator.formats.traces.trace import Recorded, load
-from emulator.mobility.models import Linear, RandomWaypoint, StaticInDisc
+from emulator.mobility.movement import Linear, RandomWaypoint, StaticInDisc
 from emulator.mobility.track import TIME_TOLERANCE_S, Key, Mobility, Track, Visit
 from emulator.scenario.groups import (
     Group,
@@ -35,6 +34,10 @@ class Population:
     visits: list[Visit]  # those that span at least one slot
     slots: list[range]  # of each visit
     warnings: list[str]
+
+    @property
+    def stays(self) -> list[tuple[Visit, range]]:
+        return list(zip(self.visits, self.slots, strict=True))
 
     @property
     def users(self) -> int:
@@ -69,14 +72,6 @@ def _recorded(group: TraceGroup) -> Recorded:
     return load(TraceOptions(**options))
 
 
-@contextmanager
-def _blaming(scenario: Scenario, group: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise origin_of(scenario).error(["users", "groups", group], f"fails: {error}") from None
-
-
 def _mobility(scenario: Scenario, group: Group) -> Mobility:
     match group:
         case StaticGroup(disc=disc, count=count) if disc and count:
@@ -107,10 +102,10 @@ def _tracks(
     traces: dict[int, Recorded] = {}
     for g, group in enumerate(scenario.users.groups):
         if isinstance(group, TraceGroup):
-            with _blaming(scenario, g):
+            with origin_of(scenario).blaming(["users", "groups", g]):
                 traces[g] = _recorded(group)
     for g, group in enumerate(scenario.users.groups):
-        with _blaming(scenario, g):
+        with origin_of(scenario).blaming(["users", "groups", g]):
             mobility = (
                 place(traces[g], [*traces.values()]) if g in traces else _mobility(scenario, group)
             )
@@ -128,14 +123,14 @@ def _tracks(
             name = track.id if track.id is None else canonical(str(track.id))
             if shift_m.any() or name != track.id:
                 track = replace(track, position_m=track.position_m + shift_m, id=name)
-            yield (g, n), track
+            yield Key(g, n), track
 
 
 def populate(scenario: Scenario, streams: Streams) -> Population:
     """A user without an id of its own is named by its index. Ids are text if any may be."""
     warnings: list[str] = []
     tracks = [(key, t) for key, t in _tracks(scenario, streams, warnings) if _slots(scenario, t)]
-    owners = {str(track.id): key[0] for key, track in reversed(tracks) if track.id is not None}
+    owners = {str(track.id): key.group for key, track in reversed(tracks) if track.id is not None}
     indices: dict[tuple[int, int | str], int] = {}
     visits, renamed, text = [], [], has_text_ids(scenario)
     for (g, n), track in tracks:
@@ -145,7 +140,7 @@ def populate(scenario: Scenario, streams: Streams) -> Population:
             name = f"group{g}:{name}"
             renamed.append(name)
         weight = scenario.users.groups[g].weight
-        visits.append(Visit((g, n), index, name if text else index, weight, track))
+        visits.append(Visit(Key(g, n), index, name if text else index, weight, track))
     if renamed:
         warnings.append(f"some users share an id, and were renamed after their group: {renamed[0]}")
 
@@ -154,6 +149,6 @@ def populate(scenario: Scenario, streams: Streams) -> Population:
     for span, visit in sorted(zip(slots, visits, strict=True), key=lambda each: each[0].start):
         if span.start < busy_until.get(visit.index, 0):
             cause = f"puts user {visit.id} in two places in slot {span.start}"
-            raise origin_of(scenario).error(["users", "groups", visit.key[0]], cause)
+            raise origin_of(scenario).error(["users", "groups", visit.key.group], cause)
         busy_until[visit.index] = span.stop
     return Population(visits, slots, warnings)

@@ -1,6 +1,7 @@
 """Array types, and the check that every array from outside passes."""
 
 import math
+from collections.abc import Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -42,3 +43,13 @@ def whole_number(name: str, value: object, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < least:
         raise InputError(f"{name} is {value!r}, but must be a whole number of at least {least}")
     return int(value)
+
+
+def realigned(array: Any, old: Sequence[Hashable], new: Sequence[Hashable], fill: Any = 0) -> Any:
+    """State with users on its first axis, for the `new` users. A newcomer gets `fill`."""
+    result = np.empty((len(new), *array.shape[1:]), array.dtype)
+    result[:] = fill
+    for k, user in enumerate(new):
+        if user in old:
+            result[k] = array[old.index(user)]
+    return result

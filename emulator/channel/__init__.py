@@ -1,1 +1,1 @@
-"""The true channels at time t: geometry, path loss, fading and ray tracing."""
+"""The true channels at time t: geometry, path loss and fading."""

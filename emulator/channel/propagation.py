@@ -26,22 +26,24 @@ class PowerLaw:
         return self.reference_gain * direct_m**-self.exponent
 
 
-class _Environment(NamedTuple):
-    """Coefficients of lg D and lg f, from tables 7.4.1-1 and 7.5-6."""
+class _Loss(NamedTuple):
+    """From tables 7.4.1-1 and 7.5-6."""
 
-    los: tuple[float, float]  # intercept, distance
-    breakpoint: float | None  # of X, past the breakpoint
-    nlos: tuple[float, float, float, float]  # intercept, distance, frequency, height
-    shadowing_db: tuple[float, float]  # LOS, NLOS
-    decorrelation_m: tuple[float, float]
-    range_m: tuple[float, float]  # of the ground distance; indoors, of the direct one
+    intercept: float
+    distance: float  # times lg D
+    shadowing_db: float
+    decorrelation_m: float
+    frequency: float = 20  # times lg f
+    height: float = 0
 
 
-_ENVIRONMENTS = {
-    "umi": _Environment((32.4, 21), 9.5, (22.4, 35.3, 21.3, 0.3), (4, 7.82), (10, 13), (10, 5000)),
-    "uma": _Environment((28, 22), 9, (13.54, 39.08, 20, 0.6), (4, 6), (37, 50), (10, 5000)),
-    "inh": _Environment((32.4, 17.3), None, (17.3, 38.3, 24.9, 0), (3, 8.03), (10, 6), (1, 150)),
+_LOS = {"umi": _Loss(32.4, 21, 4, 10), "uma": _Loss(28, 22, 4, 37), "inh": _Loss(32.4, 17.3, 3, 10)}
+_NLOS = {
+    "umi": _Loss(22.4, 35.3, 7.82, 13, 21.3, 0.3),
+    "uma": _Loss(13.54, 39.08, 6, 50, 20, 0.6),
+    "inh": _Loss(17.3, 38.3, 8.03, 6, 24.9),
 }
+_PAST_BREAKPOINT = {"umi": 9.5, "uma": 9}  # times X
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,8 @@ class Tr38901:
 
     @property
     def range_m(self) -> tuple[float, float]:
-        return _ENVIRONMENTS[self.environment].range_m
+        """Of the ground distance; indoors, of the direct one."""
+        return (1, 150) if self.environment == "inh" else (10, 5000)
 
     @property
     def station_height_m(self) -> float | None:
@@ -67,21 +70,20 @@ class Tr38901:
         # Towards the environment's 1 m the breakpoint shrinks to nothing and the loss explodes.
         tx_height_m = np.maximum(tx_height_m, USER_HEIGHTS_M[0])
         rx_height_m = np.clip(rx_height_m, *USER_HEIGHTS_M)
-        table = _ENVIRONMENTS[self.environment]
+        los, nlos = _LOS[self.environment], _NLOS[self.environment]
         lg_d, lg_f = np.log10(direct_m), np.log10(self.carrier_hz / 1e9)
-        loss = table.los[0] + table.los[1] * lg_d + 20 * lg_f
-        if table.breakpoint is not None:
+        loss = los.intercept + los.distance * lg_d + 20 * lg_f
+        if past := _PAST_BREAKPOINT.get(self.environment):
             heights = (tx_height_m - 1) * (rx_height_m - 1)
             breakpoint_m = 4 * heights * self.carrier_hz / SPEED_OF_LIGHT_MPS
             corner2 = breakpoint_m**2 + (tx_height_m - rx_height_m) ** 2
-            far = table.los[0] + 40 * lg_d + 20 * lg_f - table.breakpoint * np.log10(corner2)
+            far = los.intercept + 40 * lg_d + 20 * lg_f - past * np.log10(corner2)
             loss = np.where(direct_m**2 > corner2, far, loss)
         loss = np.maximum(loss, 0)  # far below the carrier's range, it would turn into a gain
         if self.los:
             return loss
-        intercept, distance, frequency, height = table.nlos
-        nlos = intercept + distance * lg_d + frequency * lg_f - height * (rx_height_m - 1.5)
-        return np.maximum(loss, nlos)
+        hidden = nlos.intercept + nlos.distance * lg_d + nlos.frequency * lg_f
+        return np.maximum(loss, hidden - nlos.height * (rx_height_m - 1.5))
 
     def gain(
         self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
@@ -89,10 +91,8 @@ class Tr38901:
         return 10 ** (-self.loss_db(direct_m, tx_height_m, rx_height_m) / 10)
 
     def shadowing(self, sites: int, rng: np.random.Generator) -> "Shadowing":
-        table, condition = _ENVIRONMENTS[self.environment], 0 if self.los else 1
-        return Shadowing(
-            table.shadowing_db[condition], table.decorrelation_m[condition], sites, rng
-        )
+        table = (_LOS if self.los else _NLOS)[self.environment]
+        return Shadowing(table.shadowing_db, table.decorrelation_m, sites, rng)
 
 
 class Shadowing:

@@ -9,9 +9,9 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray, checked
 from emulator.base.errors import InputError
-from emulator.channel.layout import AXES, AXIS_NAMES, SURFACE_AXES
+from emulator.channel.axes import AXES, AXIS_NAMES, SURFACE_AXES
 
-_FILES = "emulator.formats.channels.files"  # a later layer, which `load` and `save` front for
+_FILES = "emulator.formats.channels.conventions"  # a later layer, which `load` and `save` front for
 
 
 @dataclass(frozen=True, eq=False)

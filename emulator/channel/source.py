@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -62,7 +62,9 @@ class Reach:
         return channels if self.surfaces else without_surfaces(channels.direct)
 
 
-View = tuple[Positions, Channels]
+class View(NamedTuple):
+    users: Positions
+    channels: Channels
 
 
 @dataclass(frozen=True, eq=False)

@@ -89,10 +89,8 @@ class FixedField:
     """From stations to surfaces, neither of which moves."""
 
     def __init__(self, link: str, shape: tuple[int, ...], streams: Streams, draw: Draw) -> None:
-        self._purpose = f"{link} field"
-        self._shape = shape
-        self._streams = streams
-        self._draw = draw
+        self._purpose, self._shape = f"{link} field", shape
+        self._streams, self._draw = streams, draw
 
     def __call__(self, slot: int, receivers: Positions) -> ComplexArray:
         B, P, N, M = self._shape

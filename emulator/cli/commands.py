@@ -9,19 +9,13 @@ from itertools import count
 from pathlib import Path
 from subprocess import list2cmdline
 
-import numpy as np
-
-from emulator.assembly import budget, physics
-from emulator.assembly.checks import check
-from emulator.assembly.loading import load_scenario, survey
-from emulator.assembly.population import Population
-from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
 from emulator.base.files import replacing
 from emulator.cli.terminal import err, progress_bar, say, show_table
+from emulator.preflight.description import Table, description
+from emulator.preflight.loading import load_scenario
 from emulator.scenario.document import parse_value
-from emulator.scenario.schema import Scenario, csi_of
-from emulator.scenario.sweep import Sweep
+from emulator.scenario.schema import Scenario
 
 SHOWN_ROWS = 40
 
@@ -42,62 +36,11 @@ def load(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> dict[P
 
 
 def describe(scenario: Scenario) -> None:
-    found, sweep = survey(scenario), Sweep(scenario)
-    point = sweep.point(0)
-    population, time = check(point), point.time
-    users = population.most_at_once
-    say(f"{scenario.name}: valid", style="bold")
-    if scenario.is_study:
-        runs = f"{sweep.size:,} points × {sweep.replications:,} replications"
-        say(f"study    {runs} = {sweep.size * sweep.replications:,} runs; below is the first point")
-    say(
-        "network  {B} stations × {M} antennas, {R} surfaces × {N} elements, {K} users × {U} "
-        "antennas, {P} subcarriers".format(**physics.sizes(point, users))
-    )
-    frames = -(-time.slots // time.slots_per_frame)
-    say(f"time     {time.slots:,} slots of {time.slot_s * 1e3:g} ms, in {frames:,} frames")
-    say(f"memory   about {found.memory_bytes / 1e9:.1f} GB for each process")
-    _describe_pilots(point, population)
-    gains = _describe_real_pilots(point, population)
-    later = budget.pilot_warnings(point, population, gains) if gains else ()
-    for warning in dict.fromkeys([*found.warnings, *later]):
-        say(f"Warning: {warning}", style="yellow")
-
-
-def _describe_pilots(scenario: Scenario, population: Population) -> None:
-    slot_symbols, rows = physics.slot_symbols(scenario), []
-    say(f"pilots   of {slot_symbols:,g} symbols in a slot, at most:")
-    for name, scheme in scenario.schemes.items():
-        cost, csi = budget.costs(scenario, name, population.most_at_once), csi_of(scenario, name)
-        percent = f"{100 * min(cost.mean / slot_symbols, 1):.1f}"
-        symbols = [f"{count:,}" for count in (cost.survey, cost.training, cost.sounding)]
-        kind = csi.pilots if csi.estimator == "delta" else csi.estimator
-        rows.append([name, kind, *symbols, "auto" if scheme.surface_every == "auto" else percent])
-    show_table(
-        ["scheme", "csi", "first slot", "training", "sounding", "overhead %"], rows, labels=2
-    )
-
-
-def _describe_real_pilots(scenario: Scenario, population: Population) -> budget.Gains | None:
-    names = [name for name in scenario.schemes if csi_of(scenario, name).is_real]
-    if not (names and population.visits):
-        return None
-    gains, users, rows = budget.link_gains(scenario, population), population.most_at_once, []
-    symbol_ms = 1e3 / scenario.radio.subcarrier_bandwidth_hz
-
-    def best_db(snr: FloatArray) -> str:
-        typical = np.median(snr.swapaxes(0, 1).reshape(snr.shape[1], -1).max(axis=1, initial=0))
-        return f"{10 * np.log10(typical):.1f}" if typical else "none"
-
-    for name in names:
-        cost = budget.costs(scenario, name, users)
-        direct, cascade = budget.pilot_snrs(scenario, name, users, gains)
-        times = [f"{(n - cost.sounding) * symbol_ms:.2f}" for n in (cost.training, cost.survey)]
-        trained = [best_db(cascade), *times] if cost.survey > cost.sounding else ["", "", ""]
-        rows.append([name, best_db(direct), *trained])
-    say("pilot SNR of one coefficient of the median user's best link, and training time:")
-    show_table(["scheme", "direct dB", "cascaded dB", "matched ms", "all pairs ms"], rows)
-    return gains
+    for part in description(scenario):
+        if isinstance(part, Table):
+            show_table(*part)
+        else:
+            say(part, style="yellow" if part.startswith("Warning: ") else "")
 
 
 def new_folder(name: str) -> Path:
@@ -153,8 +96,8 @@ def draw_coverage(
     area_m: list[Sequence[float]] | None,
     step_m: float | None,
 ) -> None:
+    from emulator.planning.coverage import coverage
     from emulator.report.style import save
-    from emulator.study.coverage import coverage
 
     kind = out.suffix.lower()[1:]
     if kind not in ("png", "pdf", "svg"):

@@ -1,1 +1,1 @@
-"""What the network learns of the channels, and what that costs: errors, pilots and tracking."""
+"""What the network learns of the channels, when, and at what cost."""

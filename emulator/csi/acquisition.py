@@ -1,14 +1,14 @@
 """One scheme's estimate of the channels: only what it paid for."""
 
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Moment
-from emulator.csi.counts import frame_symbols
+from emulator.csi.overhead import frame_symbols
 from emulator.csi.schedule import Auto, Schedule
 from emulator.mobility.track import Key
 
@@ -21,6 +21,11 @@ class Estimate:
     pairs: BoolArray  # [k, r]
     survey: bool = False  # of every pair, for a frame's matching
     error: float = 0.0  # of a combined coefficient by least squares, where pilots are real
+
+
+class Spent(NamedTuple):
+    pilot_symbols: int
+    training_symbols: int  # those of them that trained
 
 
 class Meter(Protocol):
@@ -129,9 +134,8 @@ class Acquisition:
             return self.sound(now, new)
         return None
 
-    def spend(self) -> tuple[int, int]:
-        """The slot's pilot symbols, and those of them that trained."""
-        spent = self.meter.symbols, self._training_symbols
+    def spend(self) -> Spent:
+        spent = Spent(self.meter.symbols, self._training_symbols)
         self.meter.symbols = self._training_symbols = 0
         return spent
 

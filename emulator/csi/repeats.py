@@ -5,8 +5,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emulator.base.arrays import FloatArray
-from emulator.csi.gains import Gains
-from emulator.csi.pilots import Pilots
+from emulator.csi.air.pilots import Pilots
+from emulator.csi.estimators.gains import Gains
 
 LARGEST_SHARE = 0.3  # of a slot
 

@@ -5,7 +5,6 @@ channel knows no budget, and a gain that changes after the sounding would undo i
 a surface's output is fixed, louder stations only lower its gain, while the estimate's error stays.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -16,7 +15,7 @@ from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.snapshot import without_surfaces
 from emulator.channel.source import Moment
 from emulator.csi.acquisition import Acquisition, Estimate
-from emulator.engine.controller import Controller
+from emulator.engine.controller import Controller, Solved
 from emulator.precoding.problem import Precoding
 from emulator.precoding.solver import precode
 from emulator.surface.hardware import Hardware
@@ -27,8 +26,6 @@ SOUNDINGS = 2  # further ones in a slot, for that
 STEP = 10**-0.2  # in amplitude, between the stations' levels
 MOST_STEPS = 12  # in one search
 QUIETER = 0.9  # to what a step down must bring the noise and the error's interference
-
-Solved = tuple[Estimate, Precoding]
 
 
 class _Forecast(NamedTuple):
@@ -63,19 +60,18 @@ class Load:
 
 @dataclass
 class GainControl:
-    """`solve` precodes on a new sounding. The true channel is read only for amplifiers' reports."""
+    """The true channel is read only for amplifiers' reports."""
 
     hardware: Hardware
     controller: Controller
     acquisition: Acquisition
-    solve: Callable[[Moment, Estimate, Precoding], Precoding]
 
     def __post_init__(self) -> None:
         self._limits_w = self.controller.max_power_w
         self._steps_down, self._searched_in, self._started = 0, -1, False
 
     def _load(self, now: Moment, w: ComplexArray) -> Load:
-        amplifier, incident = self.hardware.amplifier, now.ago()[1].incident
+        amplifier, incident = self.hardware.amplifier, now.ago().channels.incident
         assert amplifier
         setting = self.hardware.realised(self.controller.reflection)
         idle_w = np.full(setting.shape, incident.shape[2] * amplifier.noise_w)
@@ -85,7 +81,7 @@ class GainControl:
     def start(self, now: Moment) -> None:
         """Before the first sounding, amplifiers settle on stations that radiate evenly."""
         if not self._started:
-            B, _, P, _, M = now.ago()[1].incident.shape
+            B, _, P, _, M = now.ago().channels.incident.shape
             even = np.eye(B * M).reshape(B, M, 1, -1).transpose(0, 2, 3, 1).repeat(P, axis=1)
             self.follow(now, even * np.sqrt(self._limits_w / (P * M))[:, None, None, None])
         self._started = True
@@ -105,15 +101,15 @@ class GainControl:
             if not load.disturbs(precoding, weights):
                 break
             if load.station_scale >= (SLIGHT if left else SLIGHT / 2):
-                return estimate, replace(precoding, w=precoding.w * load.station_scale)
+                return Solved(estimate, replace(precoding, w=precoding.w * load.station_scale))
             if left:
                 self.controller.follow_gains(np.where(load.headroom < 1, SLIGHT * load.headroom, 1))
                 estimate, precoding = self._again(now, precoding)
-        return estimate, precoding
+        return Solved(estimate, precoding)
 
     def _again(self, now: Moment, earlier: Precoding) -> Solved:
         estimate = self.acquisition.sound(now, self.controller.reflection)
-        return estimate, self.solve(now, estimate, earlier)
+        return self.controller.solve_again(now, estimate, earlier)
 
     def _find_level(self, now: Moment, sounded: Estimate, w: ComplexArray) -> bool:
         """Trade the stations' power against the amplifiers' gain, for as long as soundings promise
@@ -140,7 +136,7 @@ class GainControl:
             return _Forecast(precode(known, power_w, floor_w).sum_rate, floor_w)
 
         def pays(steps: int) -> bool:
-            """Whether that level beats the one above. The floor is known far better than the rate."""
+            """Whether that level beats the one above. Its floor is surer than its rate."""
             low, high = forecast(steps), forecast(steps - 1)
             return low.floor_w < QUIETER * high.floor_w and low.rate > high.rate
 

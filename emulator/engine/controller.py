@@ -1,33 +1,35 @@
 """One scheme's decisions. It is handed estimates, and never the true channel."""
 
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, replace
+from time import perf_counter
 from typing import NamedTuple
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.base.errors import InputError
+from emulator.base.arrays import ComplexArray, FloatArray, realigned
 from emulator.base.randomness import Streams
+from emulator.channel.source import Moment
 from emulator.csi.acquisition import Estimate
-from emulator.csi.gains import realigned
 from emulator.engine.feedback import ProportionalFair
 from emulator.engine.limits import feasible_matching, feasible_precoding, feasible_reflection
 from emulator.matching.protocol import Budget, Matcher, Matching
 from emulator.mobility.track import Visit
 from emulator.precoding.problem import Precoder, Precoding, Problem, with_surfaces_at
 from emulator.precoding.solver import JointPrecoder
-from emulator.surface.models import PASSIVE, ActiveSurface, Surface
+from emulator.surface.models import ActiveSurface, Surface
 from emulator.surface.phases import Phases
-
-
-def _refusal(role: str, slot: int, cause: InputError) -> InputError:
-    return InputError(f"the {role} is refused in slot {slot}: {cause}")
 
 
 class Choice(NamedTuple):
     precoding: Precoding
     final: bool  # its `w` was given from outside, so no sounding may lead to another
+
+
+class Solved(NamedTuple):
+    estimate: Estimate
+    precoding: Precoding
 
 
 @dataclass
@@ -38,12 +40,13 @@ class Controller:
     noise_w: float
     reflection: ComplexArray  # what the surfaces are set to
     streams: Streams
-    phases: Phases = "ideal"
-    surface: Surface = PASSIVE  # what it believes them to be
-    is_plugin: bool = False
-    warm_start: bool = True
-    fairness: ProportionalFair | None = None
-    refusal: Callable[[str, int, InputError], InputError] = _refusal
+    phases: Phases
+    surface: Surface  # what it believes them to be
+    is_plugin: bool
+    warm_start: bool
+    fairness: ProportionalFair | None
+    blaming: Callable[[str, int], AbstractContextManager[None]]  # a key of the scheme, in a slot
+    solve_s: float = 0.0  # in this slot
 
     def __post_init__(self) -> None:
         self._last_w: ComplexArray | None = None
@@ -82,19 +85,26 @@ class Controller:
         self, estimate: Estimate, budget: Budget, visits: Sequence[Visit], slot: int
     ) -> Matching:
         problem = self.problem(estimate, visits, slot, "matching")
-        try:
+        with self.blaming("matching", slot):
             return feasible_matching(problem, budget, self.matcher(problem, budget))
-        except InputError as cause:
-            raise self.refusal("matching", slot, cause) from None
 
     def precode(self, problem: Problem, slot: int) -> Choice:
-        try:
+        began = perf_counter()
+        with self.blaming("solver", slot):
             answer = self.precoder(problem)
-            if isinstance(answer, Precoding) and not self.is_plugin:
-                return Choice(answer, final=False)  # unchecked: tests hold ours to the limits
-            return self.checked(problem, answer, final=self.is_plugin)
-        except InputError as cause:
-            raise self.refusal("solver", slot, cause) from None
+            # Ours go unchecked: tests hold them to the limits.
+            choice = (
+                Choice(answer, final=False)
+                if isinstance(answer, Precoding) and not self.is_plugin
+                else self.checked(problem, answer, final=self.is_plugin)
+            )
+        self.solve_s += perf_counter() - began
+        return choice
+
+    def solve_again(self, now: Moment, sounded: Estimate, earlier: Precoding) -> Solved:
+        found = self.precode(self.problem(sounded, now.visits, now.slot), now.slot).precoding
+        self.adopt(found, now.visits)
+        return Solved(sounded, found.after(earlier))
 
     def checked(self, problem: Problem, answer: object, final: bool = True) -> Choice:
         """An answer without a `w` sets the surfaces alone, and the precoder is asked for one."""
@@ -127,8 +137,3 @@ class Controller:
             self._backed_off * np.maximum(new, 1e-100) / np.maximum(old, 1e-100), 1
         )
         self.reflection = reflection
-
-    def learn(self, visits: Sequence[Visit], net_rates: FloatArray) -> None:
-        """Users report their rates."""
-        if self.fairness:
-            self.fairness.update(visits, net_rates)

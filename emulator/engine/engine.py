@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 from emulator.base.threads import one_blas_thread
 from emulator.engine.clock import Clock, Phase
@@ -15,7 +15,8 @@ class Engine:
     clock: Clock
     log: Log
     schemes: dict[str, Slots]
-    warnings: list[str] = field(default_factory=list)  # that arose as its parts were made
+    warnings: list[str]  # that arose as its parts were made
+    buildings_m: list[list[float]]  # for the map
     ended: int = 0  # slots
 
     @property
@@ -39,7 +40,7 @@ class Engine:
         """
         with one_blas_thread(), ThreadPoolExecutor(threads) as pool:
             for scheme in self.schemes.values():
-                scheme.pool = pool if min(threads, len(self.schemes)) > 1 else None
+                scheme.decider.pool = pool if min(threads, len(self.schemes)) > 1 else None
             try:
                 while not self.finished:
                     self.serve()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.base.randomness import Streams
-from emulator.channel.layout import AXES
+from emulator.channel.axes import AXES
 from emulator.channel.snapshot import Channels, trusted
 from emulator.engine.clock import Clock, Phase, Process
 from emulator.mobility.track import TIME_TOLERANCE_S, Visit

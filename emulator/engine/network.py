@@ -49,4 +49,5 @@ class Network:
 
     def _look(self, visits: list[Visit], time_s: float) -> View:
         positions = Positions.of(visits, time_s)
-        return positions, self._faults.apply(self._source.at(time_s, positions), time_s, visits)
+        channels = self._source.at(time_s, positions)
+        return View(positions, self._faults.apply(channels, time_s, visits))

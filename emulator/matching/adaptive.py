@@ -8,7 +8,7 @@ import numpy as np
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import complex_normal
 from emulator.channel.snapshot import Channels, trusted
-from emulator.csi.delta import with_error
+from emulator.csi.paper.delta import with_error
 from emulator.matching.protocol import Budget, Matching
 from emulator.matching.simple import strengths
 from emulator.precoding.problem import Problem, with_surfaces_at

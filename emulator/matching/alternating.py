@@ -10,7 +10,7 @@ from emulator.matching.protocol import Budget, Matching
 from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
 from emulator.matching.simple import match_strongest
 from emulator.precoding import fast
-from emulator.precoding.hardware import as_passive
+from emulator.precoding.nonideal import as_passive
 from emulator.precoding.problem import Problem
 from emulator.precoding.subproblems import Scaled
 from emulator.surface.phases import random_phases, relaxed

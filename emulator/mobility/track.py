@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from math import inf
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,7 +16,12 @@ TIME_TOLERANCE_S = 1e-9  # instants closer than this are the same, whatever roun
 
 USER_HEIGHT_M = 1.5
 
-Key = tuple[int, int]  # the group and the track within it: what keys a user's random streams
+
+class Key(NamedTuple):
+    """What keys a user's random streams."""
+
+    group: int
+    track: int
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,4 +151,4 @@ class Positions:
     def standing(cls, position_m: FloatArray) -> "Positions":
         indices = list(range(len(position_m)))
         still = np.zeros(len(indices))
-        return cls([(0, i) for i in indices], indices, position_m, still, still)
+        return cls([Key(0, i) for i in indices], indices, position_m, still, still)

@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding import conic
-from emulator.precoding.hardware import settled, within_budget
+from emulator.precoding.nonideal import settled, within_budget
 from emulator.precoding.problem import Precoding, Problem
 from emulator.precoding.rates import amplified_noise, rate_of, receive
 from emulator.precoding.subproblems import Scaled, StationFit, SurfaceFit, into_balls

@@ -8,7 +8,7 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.snapshot import end_to_end
-from emulator.precoding.hardware import as_passive
+from emulator.precoding.nonideal import as_passive
 from emulator.precoding.problem import Precoding, Problem, subset_notice, surfaces_in_use
 from emulator.precoding.rates import rate_of
 from emulator.precoding.subproblems import Scaled

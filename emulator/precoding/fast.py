@@ -3,14 +3,15 @@
 import math
 from dataclasses import replace
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
+from emulator.precoding.kernels.elements import CONTINUOUS, IDEAL
 from emulator.precoding.kernels.memory import space_for
 from emulator.precoding.kernels.solve import solve
-from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 from emulator.precoding.problem import Precoding, Problem, check_precision
 from emulator.surface.phases import Phases
 
@@ -28,21 +29,26 @@ def levels_of(phases: Phases) -> int:
     return phases if isinstance(phases, int) else IDEAL if phases == "ideal" else CONTINUOUS
 
 
-def links_of(
-    problem: Problem,
-) -> tuple[ComplexArray, ComplexArray, ComplexArray, BoolArray, FloatArray, FloatArray, FloatArray]:
+class Network(NamedTuple):
     """The first arguments of a compiled entry."""
-    known, gain = problem.channels, np.sqrt(problem.max_power_w) / math.sqrt(problem.noise_w)
-    pairs = np.ascontiguousarray(problem.pairs)
-    return (
-        known.direct,
-        known.incident,
-        known.reflected,
-        pairs,
-        gain,
-        problem.weights,
-        space_for(known, pairs),
-    )
+
+    direct: ComplexArray
+    incident: ComplexArray
+    reflected: ComplexArray
+    pairs: BoolArray
+    gain: FloatArray
+    weights: FloatArray
+    space: FloatArray
+
+
+def _network(known: Channels, pairs: BoolArray, gain: FloatArray, weights: FloatArray) -> Network:
+    pairs, space = np.ascontiguousarray(pairs), space_for(known, pairs)
+    return Network(**vars(known), pairs=pairs, gain=gain, weights=weights, space=space)
+
+
+def links_of(problem: Problem) -> Network:
+    gain = np.sqrt(problem.max_power_w) / math.sqrt(problem.noise_w)
+    return _network(problem.channels, problem.pairs, gain, problem.weights)
 
 
 def improve(
@@ -91,13 +97,7 @@ def scored(
     B, K, P, U, M = channels.direct.shape
     h, rates = np.empty((P, K * U, B * M), complex), np.zeros(K)
     *_, gain = solve(
-        channels.direct,
-        channels.incident,
-        channels.reflected,
-        np.ascontiguousarray(pairs),
-        _ones(B),
-        _ones(K),
-        space_for(channels, pairs),
+        *_network(channels, pairs, _ones(B), _ones(K)),
         scaled := w * noise_w**-0.5,
         reflection.copy(),
         _NO_GAINS,

@@ -9,7 +9,7 @@ from emulator.base.arrays import ComplexArray, checked, whole_number
 from emulator.base.errors import InputError
 from emulator.base.threads import one_blas_thread
 from emulator.channel.snapshot import Channels, without_surfaces
-from emulator.precoding import fast, hardware, plain
+from emulator.precoding import fast, nonideal, plain
 from emulator.precoding.baselines import BASELINES, Baseline
 from emulator.precoding.problem import (
     Precoding,
@@ -95,19 +95,19 @@ class JointPrecoder:
             return [
                 active_conic.improve(problem, surface, *s, *self._limits("cvxpy")) for s in starts
             ]
-        passive, (tolerance, limit) = hardware.as_passive(problem), self._limits("fast")
+        passive, (tolerance, limit) = nonideal.as_passive(problem), self._limits("fast")
         designs = self._lossless(passive)
         if isinstance(surface, ActiveSurface) and self.starts == 1 and problem.previous_w is None:
             # Amplified noise changes which streams are worth serving, so a cold solve has rivals.
             rough = replace(self, solver="fast")
             designs += [rough._from_start(passive, start, tolerance, 2) for start in range(RIVALS)]
             found = [
-                hardware.improve(problem, each, 10 * tolerance, min(limit, RACE))
+                nonideal.improve(problem, each, 10 * tolerance, min(limit, RACE))
                 for each in designs
             ]
             best = max(found, key=lambda each: each.sum_rate)
-            return [*found, hardware.finish(problem, best, tolerance, limit)]
-        return [hardware.improve(problem, each, tolerance, limit) for each in designs]
+            return [*found, nonideal.finish(problem, best, tolerance, limit)]
+        return [nonideal.improve(problem, each, tolerance, limit) for each in designs]
 
     def _limits(self, solver: str) -> tuple[float, int]:
         tolerance, iterations = LIMITS[solver]

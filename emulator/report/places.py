@@ -1,7 +1,7 @@
 """What every map shows, and labels that keep clear of each other."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist, allow_rasterization
@@ -18,8 +18,13 @@ MAX_SURFACE_LABELS = 32
 # In points from the marker, in order of preference.
 _PLACES = [(0, 7), (0, -7), (1, 0), (-1, 0), (1, 7), (-1, 7), (1, -7), (-1, -7), (0, 14), (0, -14)]
 
-Label = tuple[str, Sequence[float], str]  # text, position, colour
 Points = Sequence[Sequence[float]]
+
+
+class Label(NamedTuple):
+    text: str
+    position_m: Sequence[float]
+    colour: str
 
 
 def draw_fixed(
@@ -39,7 +44,7 @@ def draw_fixed(
         )
         ax.add_collection(shapes, autolim=False)
         entries.append((Patch(color=BUILDING), "building"))
-    return entries, [(str(r), at, GREY) for r, at in enumerate(surfaces[:MAX_SURFACE_LABELS])]
+    return entries, [Label(str(r), at, GREY) for r, at in enumerate(surfaces[:MAX_SURFACE_LABELS])]
 
 
 class _Arranger(Artist):

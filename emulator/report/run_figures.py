@@ -11,7 +11,7 @@ from matplotlib.patches import Patch
 
 from emulator.base.errors import InputError
 from emulator.report.digest import THROUGHPUT_EDGES_BPS, digest, featured_scheme
-from emulator.report.places import draw_fixed, label_points
+from emulator.report.places import Label, draw_fixed, label_points
 from emulator.report.style import (
     FONT,
     GREY,
@@ -48,7 +48,7 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
             (Line2D([], [], color="#999999", marker="o", mfc="k", mec="k", ms=3), "user")
         )
         if len(last.users) <= MAX_USERS:
-            labels += [(short(user, 12), at, "black") for user, at in last.users.items()]
+            labels += [Label(short(user, 12), at, "black") for user, at in last.users.items()]
         links = [(last.users[user], surfaces[r]) for user, r in last.matches[scheme]]
         if links:
             ax.add_collection(LineCollection(links, colors=colour(results, scheme), linewidths=0.9))

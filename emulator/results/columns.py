@@ -35,7 +35,9 @@ class Metric:
     name: str
     unit: str
     compared: bool = False  # a study gives its paired difference
-    heading: tuple[str, float, int] | None = None  # in the short table: title, factor, decimals
+    title: str = ""  # in the short table, if it is there
+    factor: float = 1
+    decimals: int = 3
 
     @property
     def label(self) -> str:
@@ -44,17 +46,17 @@ class Metric:
 
 # Those that are columns of `slots` are its means; the others are over users.
 METRICS = {
-    "sum_rate": Metric("Gross sum-rate", "bit/s/Hz", True, ("gross", 1, 3)),
-    "net_sum_rate": Metric("Net sum-rate", "bit/s/Hz", True, ("net", 1, 3)),
+    "sum_rate": Metric("Gross sum-rate", "bit/s/Hz", True, "gross"),
+    "net_sum_rate": Metric("Net sum-rate", "bit/s/Hz", True, "net"),
     "predicted_sum_rate": Metric("Predicted sum-rate", "bit/s/Hz"),
-    "overhead_fraction": Metric("Pilot overhead", "share of symbols", False, ("pilots %", 100, 1)),
+    "overhead_fraction": Metric("Pilot overhead", "share of symbols", False, "pilots %", 100, 1),
     "pairs_acquired": Metric("Pairs acquired", "in each slot"),
     "transmit_power_w": Metric("Transmit power", "W"),
-    "energy_efficiency": Metric("Energy efficiency", "bit/s/Hz/W", True, ("bit/s/Hz/W", 1, 3)),
+    "energy_efficiency": Metric("Energy efficiency", "bit/s/Hz/W", True, "bit/s/Hz/W"),
     "converged": Metric("Solves that converged", "share"),
-    "jain_index": Metric("Jain's index", "1 is equal", True, ("Jain", 1, 3)),
-    "throughput_p5_bps": Metric("5th-percentile throughput", "bit/s", True, ("p5 Mbit/s", 1e-6, 3)),
-    "nmse": Metric("Channel NMSE", "relative power", False, ("NMSE", 1, 4)),
+    "jain_index": Metric("Jain's index", "1 is equal", True, "Jain"),
+    "throughput_p5_bps": Metric("5th-percentile throughput", "bit/s", True, "p5 Mbit/s", 1e-6, 3),
+    "nmse": Metric("Channel NMSE", "relative power", False, "NMSE", 1, 4),
 }
 # These have an interval in a study, and can be drawn.
 ESTIMATED = tuple(name for name in METRICS if name != "converged")

@@ -8,8 +8,7 @@ from emulator.base.text import value_text
 from emulator.results.columns import METRICS
 from emulator.results.results import Results
 
-# Title, the summary's column, its factor and its decimals.
-_COLUMNS = [(m.heading[0], name, *m.heading[1:]) for name, m in METRICS.items() if m.heading]
+_COLUMNS = [name for name, metric in METRICS.items() if metric.title]
 UNITS = "Gross and net are sum-rates in bit/s/Hz, before and after pilots."
 
 
@@ -19,7 +18,8 @@ def _number(value: float, decimals: int) -> str:
     return f"{value:.{decimals}f}" if value == 0 or abs(value) >= 1e-3 else f"{value:.1e}"
 
 
-def _cell(row: Mapping[Any, Any], column: str, factor: float, decimals: int) -> str:
+def _cell(row: Mapping[Any, Any], column: str, decimals: int | None = None) -> str:
+    factor, decimals = METRICS[column].factor, decimals or METRICS[column].decimals
     text = _number(factor * row[column], decimals)
     half_width = row.get(f"{column}_high", math.nan) - row[column]
     spread = "rate" in column and not math.isnan(half_width)
@@ -36,10 +36,10 @@ def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], lis
     columns = _COLUMNS[: 3 if study else -1] if brief else _COLUMNS
     columns = [*columns, *_COLUMNS[-1:] * (brief and results.manifest.real_pilots)]
     rows = [
-        [*(value_text(row[key]) for key in keys), *(_cell(row, *column[1:]) for column in columns)]
+        [*(value_text(row[key]) for key in keys), *(_cell(row, column) for column in columns)]
         for row in summary.head(most_rows).to_dict("records")
     ]
-    return [*titles, *(column[0] for column in columns)], rows, len(summary) - len(rows)
+    return [*titles, *(METRICS[column].title for column in columns)], rows, len(summary) - len(rows)
 
 
 def sentence(results: Results) -> str:
@@ -48,7 +48,7 @@ def sentence(results: Results) -> str:
         return "Nothing has been logged."
     ranked = summary.sort_values("net_sum_rate", ascending=False, kind="stable").to_dict("records")
     best = ranked[0]
-    net = f"{_cell(best, 'net_sum_rate', 1, 2)} bit/s/Hz"
+    net = f"{_cell(best, 'net_sum_rate', 2)} bit/s/Hz"
     name = best["scheme"]
     if study:
         point = ", ".join(f"{key} = {value_text(best[key])}" for key in study.values)

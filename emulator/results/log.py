@@ -5,8 +5,8 @@ from collections.abc import Callable
 from operator import itemgetter
 from typing import Any
 
+from emulator.results.arrow import Tables, from_rows, schema
 from emulator.results.columns import COLUMNS
-from emulator.results.tables import Tables, from_rows, schema
 
 PIECE_ROWS = 10_000
 PIECE_SECONDS = 3.0  # what a killed run loses at most, once a slot ends

@@ -14,15 +14,19 @@ import pyarrow as pa
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 from emulator.results import tally
+from emulator.results.arrow import labelled, schema
 from emulator.results.columns import COLUMNS
 from emulator.results.folder import SCENARIO, Folder
 from emulator.results.intervals import summarise
 from emulator.results.manifest import Manifest, read_manifest
 from emulator.results.store import RUNS, Store, read_batches
-from emulator.results.tables import labelled, schema
 
 # Where a formula could begin: at a cell's start, or after what another locale splits cells at.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
+
+
+def _table(name: str) -> "cached_property[pd.DataFrame]":
+    return cached_property(lambda results: results._read(name))
 
 
 class Results:
@@ -54,29 +58,12 @@ class Results:
             rows, columns=["replication", *(study.values if study else ()), "cause"]
         )
 
-    @cached_property
-    def slots(self) -> pd.DataFrame:
-        return self._read("slots")
-
-    @cached_property
-    def users(self) -> pd.DataFrame:
-        return self._read("users")
-
-    @cached_property
-    def frames(self) -> pd.DataFrame:
-        return self._read("frames")
-
-    @cached_property
-    def matches(self) -> pd.DataFrame:
-        return self._read("matches")
-
-    @cached_property
-    def relaxations(self) -> pd.DataFrame:
-        return self._read("relaxations")
-
-    @cached_property
-    def events(self) -> pd.DataFrame:
-        return self._read("events")
+    slots = _table("slots")
+    users = _table("users")
+    frames = _table("frames")
+    matches = _table("matches")
+    relaxations = _table("relaxations")
+    events = _table("events")
 
     @property
     def runs(self) -> pd.DataFrame:

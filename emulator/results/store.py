@@ -11,8 +11,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.base.errors import InputError
+from emulator.results.arrow import Tables
 from emulator.results.migration import migrated
-from emulator.results.tables import Tables
 
 Piece = dict[str, bytes]  # a Parquet file for each table
 

@@ -8,18 +8,18 @@ import gymnasium
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.assembly import physics, surfaces
-from emulator.assembly.checks import check
-from emulator.assembly.emulation import Emulation, stepped_scheme
-from emulator.assembly.loading import load_scenario
+from emulator.assembly import physics, surface_parts
 from emulator.base.arrays import checked
 from emulator.base.errors import InputError
 from emulator.base.threads import one_blas_thread
-from emulator.precoding.hardware import even_amplitudes
+from emulator.precoding.nonideal import even_amplitudes
 from emulator.precoding.problem import Problem
+from emulator.preflight.loading import load_scenario
+from emulator.preflight.refusals import check
 from emulator.results.results import Results
 from emulator.rl.observation import BOUND, Observer
-from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.schema import Scenario, match_limit, origin_of
+from emulator.study.emulation import Emulation, stepped_scheme
 from emulator.surface.models import ActiveSurface
 
 Vector = NDArray[np.float32]
@@ -30,7 +30,7 @@ class _Episode(Emulation):
         """Once the run has ended: the problem of the slot after it, and its users."""
         with one_blas_thread():
             self._engine.acquire()
-        return self._slots.problem, self.users
+        return self._decider.problem, self.users
 
 
 class RisEnv(gymnasium.Env[Vector, Vector]):
@@ -48,11 +48,11 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
     ) -> None:
         scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         self._scenario, self._scheme = scenario, stepped_scheme(scenario, scheme)
-        if not scenario.schemes[self._scheme].match_limit(scenario.ris.used):
+        if not match_limit(scenario, self._scheme):
             cause = "sets no surface, so an agent would have nothing to choose"
             raise origin_of(scenario).error(["schemes", self._scheme], cause)
         self._sizes = physics.sizes(scenario, check(scenario).most_at_once)
-        self._sizes["N"] = surfaces.hardware(scenario, self._scheme).groups.count
+        self._sizes["N"] = surface_parts.hardware(scenario, self._scheme).groups.count
         self._observer = Observer(self._sizes)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._sizes["R"] * self._sizes["N"],))
         self.observation_space = gymnasium.spaces.Box(-BOUND, BOUND, (self._observer.size,))

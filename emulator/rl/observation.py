@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.base.arrays import ComplexArray
-from emulator.channel.layout import AXES
+from emulator.channel.axes import AXES
 from emulator.precoding.problem import Problem
 
 BOUND = 10.0

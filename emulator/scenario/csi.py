@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from pydantic import Field, JsonValue, create_model
 
-from emulator.csi.counts import PilotModel
+from emulator.csi.paper.counts import PilotModel
 from emulator.scenario.fields import Count, CountOrAuto, Name, PowerDbm, Seconds, Section, one_of
 
 ESTIMATORS = ("delta", "exact", "ls", "lmmse", "kalman")

@@ -1,6 +1,7 @@
 """Where a scenario's values came from, so that an error can point at them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -41,6 +42,14 @@ class Origin:
     def error(self, path: Sequence[object], cause: str) -> InputError:
         """An error that reads `file:line: key cause`."""
         return InputError(self.message(path, f"{dotted(path)} {cause}"))
+
+    @contextmanager
+    def blaming(self, path: Sequence[object], lead: str = "fails") -> Iterator[None]:
+        """Gives an `InputError` from within its place in the scenario."""
+        try:
+            yield
+        except InputError as error:
+            raise self.error(path, f"{lead}: {error}") from None
 
 
 def dotted(path: Sequence[object]) -> str:

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, Field, JsonValue, PrivateAttr, model_validator
 
-from emulator.base.text import canonical
+from emulator.base.errors import InputError
+from emulator.base.text import canonical, suggestion
 from emulator.base.timing import Timing
 from emulator.results.columns import ESTIMATED
 from emulator.scenario.csi import Csi, Exact
@@ -302,3 +303,18 @@ def csi_key(scenario: Scenario, scheme: str, key: str) -> list[str]:
     """Where that scheme's value of a `csi` key was written."""
     own = getattr(scenario.schemes[scheme].csi, key, None) is not None
     return ["schemes", scheme, "csi", key] if own else ["csi", key]
+
+
+def named_scheme(scenario: Scenario, name: object) -> str:
+    if not isinstance(name, str) or name not in scenario.schemes:
+        raise InputError(f"there is no scheme {name} {suggestion(str(name), scenario.schemes)}")
+    return name
+
+
+def match_limit(scenario: Scenario, scheme: str) -> int:
+    """How many surfaces a user may get. At 0 the scheme acquires no pair."""
+    own, surfaces = scenario.schemes[scheme], scenario.ris.used
+    if own.ris != "optimized" or own.max_matched == 0:
+        return 0
+    unlimited = own.max_matched is None or own.matching == "all"
+    return surfaces if unlimited else min(own.max_matched or 0, surfaces)

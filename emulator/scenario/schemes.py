@@ -2,11 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import (
-    BeforeValidator,
-    Field,
-    JsonValue,
-)
+from pydantic import BeforeValidator, Field, JsonValue
 
 from emulator.base.errors import InputError
 from emulator.scenario.csi import SchemeCsi
@@ -82,10 +78,3 @@ class Scheme(Section):
     """Keyword arguments for a plugin precoder."""
     matching_options: dict[str, JsonValue] = Field({})
     """Keyword arguments for a plugin matcher."""
-
-    def match_limit(self, surfaces: int) -> int:
-        """How many surfaces a user may get. At 0 the scheme acquires no pair."""
-        if self.ris != "optimized" or self.max_matched == 0:
-            return 0
-        unlimited = self.max_matched is None or self.matching == "all"
-        return surfaces if unlimited else min(self.max_matched or 0, surfaces)

@@ -1,1 +1,1 @@
-"""What a scenario is put to: one run, a study on an executor, or a coverage map."""
+"""What a scenario is put to: one run, a run in steps, or a study on an executor."""

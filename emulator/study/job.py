@@ -8,10 +8,10 @@ import cloudpickle
 
 from emulator.assembly.build import build
 from emulator.assembly.plugins import describe
+from emulator.results.arrow import Tables, labelled
 from emulator.results.log import Log
 from emulator.results.manifest import package_versions
 from emulator.results.store import RUNS, Piece, PieceWriter
-from emulator.results.tables import Tables, labelled
 from emulator.results.tally import Tally
 from emulator.scenario.origin import Origin
 from emulator.scenario.schema import Scenario

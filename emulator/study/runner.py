@@ -10,8 +10,6 @@ from pathlib import Path
 
 from emulator.assembly import physics
 from emulator.assembly.build import build
-from emulator.assembly.loading import resolved_yaml, survey
-from emulator.assembly.manifest import complete_from, manifest_of
 from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
 from emulator.base.interrupts import deferred_interrupt
@@ -19,6 +17,7 @@ from emulator.base.machine import cores
 from emulator.channel.source import ChannelSource
 from emulator.formats.channels.recording import Recording
 from emulator.precoding.solver import compile_kernels
+from emulator.preflight.loading import resolved_yaml, survey
 from emulator.results import manifest as manifests
 from emulator.results.folder import CHANNELS, SCENARIO, SUMMARY, Folder
 from emulator.results.log import Log
@@ -27,6 +26,7 @@ from emulator.results.results import Results, to_csv
 from emulator.results.store import Memory, Store, appending
 from emulator.scenario.schema import Scenario, origin_of
 from emulator.study.cluster import connect
+from emulator.study.provenance import manifest_of
 from emulator.study.study import run_study
 
 Progress = Callable[[int, int], None]
@@ -78,7 +78,7 @@ def run(
             _run_once(scenario, manifest, store, progress, record_to, workers)
         _conclude(results)
     if folder:
-        from emulator.report.files import write_figures  # Matplotlib is slow to import
+        from emulator.report.folder_figures import write_figures  # Matplotlib is slow to import
 
         write_figures(results, folder.path)
     return results
@@ -115,7 +115,9 @@ def _run_once(
 
     compile_kernels()
     engine = build(scenario, 0, Log(survey(scenario).text_ids, appending(store)), tap=record)
-    complete_from(engine, scenario, manifest)
+    manifest.buildings_m = engine.buildings_m
+    for text in engine.warnings:
+        manifest.warn(text)
     progress(0, total)
     with deferred_interrupt() as stop_if_asked:
         try:

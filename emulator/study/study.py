@@ -7,10 +7,10 @@ from typing import Any
 
 import cloudpickle
 
-from emulator.assembly.loading import survey
 from emulator.base.errors import InputError
 from emulator.base.machine import cores, memory_bytes
 from emulator.precoding.solver import compile_kernels
+from emulator.preflight.loading import survey
 from emulator.results.folder import Folder
 from emulator.results.manifest import FILE_NAME, Failure, Manifest
 from emulator.results.store import Store

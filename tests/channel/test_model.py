@@ -4,7 +4,7 @@ from scipy.special import j0
 
 from emulator import Channels, InputError
 from emulator.assembly import physics
-from emulator.assembly.channels import channel_source
+from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.channel.fading import DopplerFading
 from emulator.channel.geometry import line_of_sight, linear_arrays, planar_surfaces

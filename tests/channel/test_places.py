@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.special import j0
 
-from emulator.assembly.loading import survey
+from emulator.preflight.loading import survey
 from tests.support import free_space, means, run_small, small, source_for, standing
 
 WAVELENGTH_M = 299_792_458 / 3.5e9

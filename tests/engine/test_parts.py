@@ -6,8 +6,9 @@ from emulator import Track, precode
 from emulator.base.randomness import Streams
 from emulator.base.timing import Timing
 from emulator.csi.acquisition import Acquisition
-from emulator.csi.counts import Counts, PilotDebt
-from emulator.csi.delta import DeltaMeter
+from emulator.csi.overhead import PilotDebt
+from emulator.csi.paper.counts import Counts
+from emulator.csi.paper.delta import DeltaMeter
 from emulator.csi.schedule import Every
 from emulator.engine.clock import Clock
 from emulator.engine.controller import Controller

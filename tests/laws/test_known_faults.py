@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from emulator import load_scenario, run
-from emulator.assembly.loading import survey
+from emulator.preflight.loading import survey
 from tests.support import SCENARIOS, SHARED, assert_same_tables, means, run_small, small
 
 ACTIVE = {"model": "active", "power_dbm": 0, "max_gain_db": 40}

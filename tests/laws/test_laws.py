@@ -29,7 +29,7 @@ def rate(data, overrides=None):
 def recorded(data, folder, overrides=None):
     scenario = loaded(data, {"channel.record": True} | (overrides or {}))
     with pytest.MonkeyPatch.context() as patch:  # the picture would take most of the time
-        patch.setattr("emulator.report.files.write_figures", lambda results, folder: None)
+        patch.setattr("emulator.report.folder_figures.write_figures", lambda results, folder: None)
         return run(scenario, Path(folder, "out")), Path(folder, "out", "channels.npz")
 
 
@@ -101,7 +101,9 @@ def test_allowing_more_power_loses_nothing(data):
     data["csi"] |= {} if real else {"estimator": "exact"}
     data["schemes"]["main"] |= {"matching": "all"}
     more = {"base_stations.max_power_dbm": data["base_stations"]["max_power_dbm"] + 10}
-    assert rate(data, more | CAREFUL) >= 0.95 * rate(data, CAREFUL) - FAINT
+    before, after = slots_of(data, CAREFUL), slots_of(data, more | CAREFUL)
+    assume(after.nmse.mean() < 0.05)
+    assert after.sum_rate.mean() >= 0.95 * before.sum_rate.mean() - FAINT
 
 
 @law

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from emulator import Channels, precode
-from emulator.assembly.loading import survey
+from emulator.preflight.loading import survey
 from tests.support import matched_filter, random_channels, run_small, small
 
 BASELINES = ["mrt", "zf", "rzf", "local_rzf"]

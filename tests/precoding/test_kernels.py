@@ -9,7 +9,7 @@ import pytest
 
 from emulator import Channels
 from emulator.precoding import conic, pds
-from emulator.precoding.kernels import evaluate, memory, stations, surfaces
+from emulator.precoding.kernels import elements, evaluate, memory, stations
 from emulator.precoding.problem import snapshot_problem
 from emulator.precoding.subproblems import Scaled, misfit
 from emulator.surface.phases import random_phases
@@ -32,7 +32,7 @@ evaluate = callable_from_python(
     evaluate, "combine", "receive", "station_gradient", "surface_gradient"
 )
 stations = callable_from_python(stations, "station_step", "new_dual")
-surfaces = callable_from_python(surfaces, "surface_sweep")
+elements = callable_from_python(elements, "surface_sweep")
 CASES = sorted((SHARED / "cases").glob("*.npz"))
 
 
@@ -113,7 +113,7 @@ def test_station_step_agrees_with_cvxpy(at):
 
 def test_surface_sweeps_agree_with_cvxpy(at):
     for _ in range(3000):
-        surfaces.surface_sweep(at.links, at.point, at.state, surfaces.IDEAL, None)
+        elements.surface_sweep(at.links, at.point, at.state, elements.IDEAL, None)
     assert_same_gain(at.scaled.surface_fit(at.W, at.phi), at.phi, at.unpack(at.point)[1], 1e-4)
 
 

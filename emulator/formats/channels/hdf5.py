@@ -40,16 +40,15 @@ def read(
 def _arrays(path: str, most_bytes: int, names: list[str]) -> dict[str, Any]:
     import h5py
 
-    with open(path, "rb") as raw:
-        by_matlab = raw.read(6) == b"MATLAB"
-
     def array(name: str) -> Any:
         data = file[name] if isinstance(file.get(name, getlink=True), h5py.HardLink) else None
         plain = isinstance(data, h5py.Dataset) and not (data.is_virtual or data.external)
         return data if plain else None
 
     def order(data: Any) -> slice:
-        return slice(None, None, -1 if by_matlab or "MATLAB_class" in data.attrs else 1)
+        """MATLAB keeps 512 bytes for its header, and marks each variable."""
+        by_matlab = file.userblock_size == 512 or "MATLAB_class" in data.attrs
+        return slice(None, None, -1 if by_matlab else 1)
 
     def described(data: Any) -> str:
         return "not an array" if data is None else str((data.shape or ())[order(data)])

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from emulator.base.files import replacing
-from emulator.channel.layout import AXES
+from emulator.channel.axes import AXES
 from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import ChannelSource, incident_is_fixed
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions

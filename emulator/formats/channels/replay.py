@@ -13,9 +13,9 @@ from numpy.typing import NDArray
 
 from emulator.base.arrays import FloatArray, checked
 from emulator.base.errors import InputError
-from emulator.channel.layout import AXES, AXIS_NAMES
+from emulator.channel.axes import AXES, AXIS_NAMES
 from emulator.channel.snapshot import Channels
-from emulator.formats.channels import files
+from emulator.formats.channels import conventions
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
 PROBED_SAMPLES = 16  # of a series, for its gain
@@ -43,7 +43,7 @@ class Replay:
 
     def __init__(self, path: Path, sizes: Mapping[str, int], slot_s: float, slots: int) -> None:
         """`sizes` has the scenario's length of each axis; K counts all the users of the run."""
-        arrays, self._matlab = files.read_raw(path)
+        arrays, self._matlab = conventions.read_raw(path)
         self._path = path
         try:
             self._arrays = {name: self._series(name, arrays[name], sizes) for name in AXES}
@@ -54,21 +54,21 @@ class Replay:
             raise InputError(f"{path}: {error}") from None
         self.incident_is_fixed = len(self._arrays["incident"]) == 1
         spread = {name: a[:: -(-len(a) // PROBED_SAMPLES)] for name, a in self._arrays.items()}
-        self.warnings = files.gain_warnings(path, spread)
+        self.warnings = conventions.gain_warnings(path, spread)
 
     def _series(self, name: str, array: NDArray[Any], sizes: Mapping[str, int]) -> NDArray[Any]:
         """`array` with a leading time axis, once its other axes agree with the scenario."""
         axes = AXES[name]
-        if files.is_transposed(name, self._matlab):
+        if conventions.is_transposed(name, self._matlab):
             axes = axes[:3] + axes[:2:-1]
         expected = tuple(sizes[axis] for axis in axes)
         if array.size == 0 and 0 in expected:
             return np.zeros((1, *expected))
-        label = files.MATLAB_NAMES[name] if self._matlab else name
+        label = conventions.MATLAB_NAMES[name] if self._matlab else name
         if array.ndim > 6:
             raise InputError(f"{label} has {array.ndim} axes, but needs (time, {', '.join(axes)})")
-        readings = [files.padded(array, 5)[None]] if array.ndim < 6 else []
-        readings.append(files.padded(array, 6))
+        readings = [conventions.padded(array, 5)[None]] if array.ndim < 6 else []
+        readings.append(conventions.padded(array, 6))
         best = min(readings, key=lambda each: np.sum(np.not_equal(each.shape[1:], expected)))
         wrong = [
             f"axis {axis} ({AXIS_NAMES[axis]}) is {found} in the file and {wanted} in the scenario"
@@ -111,7 +111,7 @@ class Replay:
         sample = max(int(np.searchsorted(self._time_s, time_s + TIME_TOLERANCE_S, "right")) - 1, 0)
         arrays = {}
         for name, series in self._arrays.items():
-            array = files.converted(name, series[min(sample, len(series) - 1)], self._matlab)
+            array = conventions.converted(name, series[min(sample, len(series) - 1)], self._matlab)
             arrays[name] = array if name == "incident" else array[:, users.indices]
         try:
             return Channels(**arrays)

@@ -9,7 +9,7 @@ import numpy as np
 
 from emulator.base.text import shown
 from emulator.formats.traces.samples import Stay, number
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 _LINE = re.compile(r"""\$ns_?\s+at\s+(\S+)\s+["{]\s*\\?\$g\((\d{1,18})\)\s+(start|stop)\s*["}]$""")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.base.arrays import FloatArray
 from emulator.formats.traces.samples import Samples, Stay, number
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 MARKS = {"#2D": 3, "#3D": 4}
 

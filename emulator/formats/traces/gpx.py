@@ -3,7 +3,7 @@
 from emulator.base.text import canonical, shown
 from emulator.formats.traces.markup import items
 from emulator.formats.traces.samples import Calendar, Samples, Stay, number, to_date
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 
 def read(source: Source) -> Samples:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 from xml.parsers import expat
 
-from emulator.formats.traces.source import CHUNK, Source
+from emulator.formats.traces.trace_file import CHUNK, Source
 
 MAX_DEPTH = 64
 MAX_TOKEN = 16 * CHUNK

@@ -11,7 +11,7 @@ import numpy as np
 from emulator.base.text import shown
 from emulator.formats.traces.activity import Activity
 from emulator.formats.traces.samples import Samples, Stay, number
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 _TIMED = re.compile(r"""\$ns_?\s+at\s+(\S+)\s+["{](.*)["}]$""")
 _COMMAND = re.compile(r"\\?\$node_?\((\d{1,18})\)\s+(?:set\s+([XYZ])_\s+(\S+)|setdest\s+(.*))$")

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.base.arrays import FloatArray
 from emulator.formats.traces.samples import Samples
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 DEGREE_M = 111_320.0
 # Speeds of a whole trace, in m/s. Over the last, which bounds a scenario's too, it is refused.

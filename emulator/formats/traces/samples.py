@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Literal
 
 from emulator.base.text import shown
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 LARGEST = 1e15  # of any number in a trace: beyond it, squares and differences lose all meaning
 SPEEDS_KEPT = 2000

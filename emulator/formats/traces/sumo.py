@@ -12,7 +12,7 @@ from emulator.formats.traces.samples import (
     number,
     to_number,
 )
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 _GEOGRAPHIC = re.compile(r"""fcd-output\.geo\s+value\s*=\s*["'](true|1|yes|on)["']""", re.I)
 

@@ -14,8 +14,8 @@ from emulator.base.text import shown
 from emulator.formats.traces import bonnmotion, gpx, markup, ns2, plausibility, sumo
 from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.samples import Clock, Samples, to_number
-from emulator.formats.traces.source import Source
 from emulator.formats.traces.tables import table
+from emulator.formats.traces.trace_file import Source
 from emulator.formats.traces.units import METRES, SECONDS
 
 Reader = Callable[[Source], Samples]

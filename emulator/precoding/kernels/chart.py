@@ -9,12 +9,12 @@ import math
 
 from emulator.base.arrays import FloatArray
 from emulator.precoding.kernels.dense import abs2, copy, scaled
+from emulator.precoding.kernels.elements import CONTINUOUS, IDEAL
 from emulator.precoding.kernels.evaluate import mean_multiplier
 from emulator.precoding.kernels.jit import kernel
 from emulator.precoding.kernels.lanes import WIDTH
 from emulator.precoding.kernels.memory import Links, Point, State
 from emulator.precoding.kernels.stations import scale_stations, station_products
-from emulator.precoding.kernels.surfaces import CONTINUOUS, IDEAL
 
 
 @kernel
@@ -93,11 +93,7 @@ def pull_back_stations(
 
 @kernel
 def pull_back_surfaces(
-    state: State,
-    free: Point,
-    gradient: Point,
-    metric: Point,
-    levels: int,
+    state: State, free: Point, gradient: Point, metric: Point, levels: int
 ) -> None:
     """As for the stations. On the circle an element's curvature is the size of its gradient; some
     of the surface's mean keeps the step of an element with no gradient bounded."""

@@ -13,8 +13,8 @@ from numba.core import event
 
 from emulator.base.machine import memory_bytes
 from emulator.base.text import gigabytes
-from emulator.precoding.kernels.cache import CACHE_FOLDER, guarded
 from emulator.precoding.kernels.linking import inner_options
+from emulator.precoding.kernels.machine_code import CACHE_FOLDER, guarded
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -17,6 +17,7 @@ from emulator.precoding.kernels.chart import (
 )
 from emulator.precoding.kernels.coupling import Coupling, coupled_rate, through_coupling
 from emulator.precoding.kernels.dense import add_scaled, copy, dot, norm2
+from emulator.precoding.kernels.elements import CONTINUOUS
 from emulator.precoding.kernels.evaluate import (
     combine,
     receive,
@@ -26,7 +27,6 @@ from emulator.precoding.kernels.evaluate import (
 )
 from emulator.precoding.kernels.jit import allocating, inline, kernel
 from emulator.precoding.kernels.memory import Links, Point, State, aligned, new_point
-from emulator.precoding.kernels.surfaces import CONTINUOUS
 
 MEMORY = 6  # curvature pairs kept
 WINDOW = 3  # the stop rule averages over this many iterations, since single gains are uneven

@@ -4,12 +4,12 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.precoding.kernels.chart import scale_elements
 from emulator.precoding.kernels.coupling import coupled_rate, new_coupling
 from emulator.precoding.kernels.dense import copy
+from emulator.precoding.kernels.elements import CONTINUOUS
 from emulator.precoding.kernels.jit import entry
 from emulator.precoding.kernels.memory import new_point, new_state, pack, read_point, write_point
 from emulator.precoding.kernels.quasi_newton import ascend, new_search
 from emulator.precoding.kernels.solve import alternate
 from emulator.precoding.kernels.stations import new_dual
-from emulator.precoding.kernels.surfaces import CONTINUOUS
 
 
 @entry

@@ -2,6 +2,7 @@
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.precoding.kernels.dense import copy, norm2
+from emulator.precoding.kernels.elements import CONTINUOUS, surface_sweep
 from emulator.precoding.kernels.evaluate import combine, receive
 from emulator.precoding.kernels.jit import entry, kernel
 from emulator.precoding.kernels.memory import (
@@ -17,7 +18,6 @@ from emulator.precoding.kernels.memory import (
 from emulator.precoding.kernels.quasi_newton import ascend, new_search
 from emulator.precoding.kernels.start import blend, zero_force
 from emulator.precoding.kernels.stations import Dual, new_dual, station_step, use_full_power
-from emulator.precoding.kernels.surfaces import CONTINUOUS, surface_sweep
 
 ROUGH = 0.05  # the accuracy of a first W step, which L-BFGS goes on from
 LOOSE = 1e-3  # at this tolerance, a confirming step gains less than it and costs a fifth of a solve

@@ -7,10 +7,10 @@ import pytest
 from scipy.io import savemat
 
 from emulator import Channels, InputError
-from emulator.assembly.loading import survey
 from emulator.formats.channels import containers
 from emulator.formats.channels.replay import Replay
 from emulator.mobility.track import Positions
+from emulator.preflight.loading import survey
 from tests.support import assert_same_tables, garbled, random_channels, run_small, small
 
 FORMATS = [("a.npz", "5"), ("a.mat", "5"), ("a.mat", "7.3")]

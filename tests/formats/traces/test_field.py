@@ -9,9 +9,9 @@ import pyarrow.parquet as pq
 import pytest
 
 from emulator import InputError
-from emulator.assembly.loading import survey
 from emulator.assembly.population import populate
 from emulator.base.randomness import Streams
+from emulator.preflight.loading import survey
 from tests.support import SHARED, garbled, small
 
 EAST = 1 / 78_847  # degrees in a metre, at 45° north

@@ -10,8 +10,8 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.base.text import shown
 from emulator.formats.traces.samples import clock_seconds, to_date
-from emulator.formats.traces.source import Source
 from emulator.formats.traces.tables.numbers import Cell
+from emulator.formats.traces.trace_file import Source
 
 DAY_S = 86400
 ORDERS = ("dmy", "mdy", "ymd")

@@ -9,10 +9,10 @@ from functools import lru_cache, partial
 from itertools import islice
 
 from emulator.formats.traces.samples import to_number
-from emulator.formats.traces.source import Source
-from emulator.formats.traces.tables.columns import is_header, with_units
 from emulator.formats.traces.tables.dates import is_date, time_of_day
 from emulator.formats.traces.tables.numbers import plain
+from emulator.formats.traces.tables.roles import is_header, with_units
+from emulator.formats.traces.trace_file import Source
 
 SAMPLE_LINES = 200
 _DELIMITERS = "\t;,| "

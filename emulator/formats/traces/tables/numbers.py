@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable
 
 from emulator.base.text import shown
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 Cell = tuple[int, str, str]  # the line, the column's name and the text
 

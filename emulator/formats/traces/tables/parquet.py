@@ -8,8 +8,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from emulator.base.text import shown
-from emulator.formats.traces.source import Source
 from emulator.formats.traces.tables.layout import Layout, Rows
+from emulator.formats.traces.trace_file import Source
 
 
 @contextmanager

@@ -10,13 +10,13 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.base.text import shown
 from emulator.formats.traces.samples import LARGEST, SPEEDS_KEPT, Clock, Samples, to_number
-from emulator.formats.traces.source import Source
 from emulator.formats.traces.tables import times
-from emulator.formats.traces.tables.columns import Columns, locate
 from emulator.formats.traces.tables.dates import is_date, past_midnight
 from emulator.formats.traces.tables.layout import Layout, Rows, is_value, text_layout
 from emulator.formats.traces.tables.numbers import Cell, decimal_mark, plain
+from emulator.formats.traces.tables.roles import Columns, locate
 from emulator.formats.traces.tables.users import check_one_user, stays_of
+from emulator.formats.traces.trace_file import Source
 from emulator.formats.traces.units import METRES
 
 CHUNK_ROWS = 5000

@@ -8,9 +8,9 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.base.text import shown
 from emulator.formats.traces.samples import Calendar, Clock, to_date
-from emulator.formats.traces.source import Source
 from emulator.formats.traces.tables.dates import date_orders, is_date, time_of_day, to_moment
 from emulator.formats.traces.tables.numbers import Cell
+from emulator.formats.traces.trace_file import Source
 
 _UNIX_MILLISECONDS = 1e11
 _SERIAL_DAYS = (30_000, 60_000)  # a spreadsheet's numbers for the dates from 1982 to 2064

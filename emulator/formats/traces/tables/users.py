@@ -8,7 +8,7 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.base.text import canonical, shown
 from emulator.formats.traces.samples import Stay, to_number
-from emulator.formats.traces.source import Source
+from emulator.formats.traces.trace_file import Source
 
 _FLOAT_ID = re.compile(r"\d+[.,]0+|\d[.,]\d+e\+\d\d", re.I)
 

@@ -1,0 +1,85 @@
+"""One scheme's controller and scorer."""
+
+from collections.abc import Callable
+from contextlib import AbstractContextManager
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+
+from emulator.assembly import meters, physics, surface_parts
+from emulator.assembly.plugins import instantiate
+from emulator.base.randomness import Streams
+from emulator.csi.overhead import PilotDebt
+from emulator.engine.controller import Controller
+from emulator.engine.feedback import ProportionalFair
+from emulator.engine.scoring import PowerModel, Scorer
+from emulator.matching.methods import MATCHERS
+from emulator.precoding.baselines import BASELINES, Baseline
+from emulator.precoding.solver import JointPrecoder
+from emulator.scenario.fields import watts
+from emulator.scenario.schema import Scenario, match_limit, origin_of, plugins_of
+from emulator.surface.models import ActiveSurface
+from emulator.surface.phases import random_phases
+
+
+def _plugin(scenario: Scenario, name: str, options: dict[str, Any]) -> Callable[..., Any] | None:
+    """A plugin works on a copy, since schemes share arrays and the limits are checked after it."""
+    if name not in plugins_of(scenario):
+        return None
+    plugin = instantiate(name, plugins_of(scenario)[name], options)
+    return lambda problem, *rest: plugin(deepcopy(problem), *rest)
+
+
+def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
+    scheme, fairness = scenario.schemes[name], None
+
+    def blaming(key: str, slot: int) -> AbstractContextManager[None]:
+        refused = f"{getattr(scheme, key)} is refused in slot {slot}"
+        return origin_of(scenario).blaming(["schemes", name, key], refused)
+
+    search = (scheme.starts, scheme.tolerance, scheme.max_iterations, scheme.accelerate)
+    built_in = (
+        Baseline(scheme.solver)
+        if scheme.solver in BASELINES
+        else JointPrecoder(scheme.solver, *search)
+    )
+    precoder = _plugin(scenario, scheme.solver, scheme.solver_options)
+    matcher = _plugin(scenario, scheme.matching, scheme.matching_options)
+    if scheme.weights == "proportional_fair":
+        fairness = ProportionalFair(scheme.fairness_window_s / scenario.time.slot_s)
+    surface, groups = (
+        surface_parts.believed(scenario, name),
+        surface_parts.hardware(scenario, name).groups,
+    )
+    drawn = random_phases(streams("phases"), (scenario.ris.used, groups.count))
+    if isinstance(surface, ActiveSurface) and not match_limit(scenario, name):
+        # Nobody will set these gains, so they start at the top, and the amplifiers back off.
+        idle_w = np.full(drawn.shape, scenario.radio.subcarriers * surface.noise_w)
+        drawn = surface.evenly(drawn, idle_w)
+    return Controller(
+        precoder=precoder or built_in,
+        matcher=matcher or MATCHERS[scheme.matching],
+        max_power_w=surface_parts.station_power_w(scenario, name),
+        noise_w=physics.noise_w(scenario),
+        reflection=surface.project(drawn, scheme.phases)[: 0 if scheme.ris == "absent" else None],
+        streams=streams,
+        phases=surface_parts.phases(scenario, name),
+        surface=surface,
+        is_plugin=precoder is not None,
+        warm_start=scheme.warm_start,
+        fairness=fairness,
+        blaming=blaming,
+    )
+
+
+def scorer(scenario: Scenario, name: str) -> Scorer:
+    energy, reach = scenario.energy, meters.reach(scenario.schemes[name])
+    fixed_w = scenario.base_stations.used * watts(energy.station_dbm)
+    elements = reach.surfaces * scenario.ris.used * scenario.ris.elements
+    fixed_w += elements * watts(energy.element_dbm)
+    power = PowerModel(energy.amplifier_factor, fixed_w, watts(energy.user_dbm))
+    debt = PilotDebt(physics.slot_symbols(scenario))
+    return Scorer(
+        physics.noise_w(scenario), debt, surface_parts.hardware(scenario, name), reach, power
+    )

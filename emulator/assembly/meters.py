@@ -1,0 +1,163 @@
+"""How one scheme acquires its channels."""
+
+from collections.abc import Callable
+from copy import deepcopy
+from functools import partial
+
+import numpy as np
+
+from emulator.assembly import physics, surface_parts
+from emulator.assembly.plugins import checked_copy, instantiate
+from emulator.base.randomness import Streams
+from emulator.channel.axes import AXES
+from emulator.channel.snapshot import Channels
+from emulator.channel.source import Reach
+from emulator.csi.acquisition import Acquisition, Meter
+from emulator.csi.air.codebooks import two_states
+from emulator.csi.air.meter import PilotMeter
+from emulator.csi.air.pilots import Estimator, Pilots, least_squares
+from emulator.csi.air.timetable import Timetable, portions
+from emulator.csi.air.transmission import Uplink
+from emulator.csi.estimators.kalman import Kalman
+from emulator.csi.estimators.lmmse import Lmmse
+from emulator.csi.paper.delta import DeltaMeter
+from emulator.csi.paper.tracking import FixedTracker, UserTracker
+from emulator.csi.repeats import AutoRepeats
+from emulator.csi.schedule import Auto, Every, Schedule
+from emulator.scenario.csi import Exact
+from emulator.scenario.fields import watts
+from emulator.scenario.schema import Scenario, csi_key, csi_of, match_limit, origin_of, plugins_of
+from emulator.scenario.schemes import Scheme
+
+ESTIMATORS: dict[str, Callable[[], Estimator]] = {
+    "ls": lambda: least_squares,
+    "lmmse": Lmmse,
+    "kalman": Kalman,
+}
+
+
+def reach(scheme: Scheme) -> Reach:
+    return Reach(scheme.direct_link, scheme.ris != "absent")
+
+
+def chooses_when(scenario: Scenario, name: str) -> bool:
+    """Whether the scheme decides for itself when to train, and whether to at all."""
+    scheme = scenario.schemes[name]
+    adaptive = scheme.matching == "adaptive" and csi_of(scenario, name).is_real
+    return adaptive or scheme.surface_every == "auto"
+
+
+def _estimator(scenario: Scenario, name: str) -> Estimator:
+    csi = csi_of(scenario, name)
+    if csi.estimator not in plugins_of(scenario):
+        return ESTIMATORS[csi.estimator]()
+    plugin = instantiate(csi.estimator, plugins_of(scenario)[csi.estimator], csi.estimator_options)
+
+    def checked(pilots: Pilots) -> Channels:
+        blank, answer = pilots.blank(), plugin(deepcopy(pilots))
+        refused = f"{csi.estimator} is refused in slot {pilots.slot}"
+        with origin_of(scenario).blaming(csi_key(scenario, name, "estimator"), refused):
+            return checked_copy(answer, {link: getattr(blank, link).shape for link in AXES})
+
+    return checked
+
+
+def pilot_meter(
+    scenario: Scenario, name: str, streams: Streams, estimator: Estimator
+) -> PilotMeter:
+    scheme = scenario.schemes[name]
+    csi = csi_of(scenario, name)
+    hardware = surface_parts.hardware(scenario, name)
+    noise_w, slot_symbols = physics.noise_w(scenario), physics.slot_symbols(scenario)
+    states = two_states(surface_parts.believed(scenario, name), scheme.phases)
+    meter = PilotMeter(
+        estimator,
+        Uplink(hardware, watts(csi.pilot_power_dbm), noise_w),
+        Timetable(scenario.users.antennas, hardware.groups.count, states),
+        streams,
+        slot_symbols,
+        repeats=1 if csi.repeats == "auto" else csi.repeats,
+        soundings=3 if chooses_when(scenario, name) else 1,
+        patterns=1 + scenario.ris.used if hardware.amplifier else 1,
+        delay_s=csi.delay_s,
+        delay_slots=round(csi.delay_s / scenario.time.slot_s, 6),
+        reach=reach(scheme),
+    )
+    if csi.repeats == "auto":
+        meter.choose_repeats = AutoRepeats(physics.max_power_w(scenario), noise_w, slot_symbols)
+    return meter
+
+
+def delta_meter(
+    scenario: Scenario, name: str, streams: Streams, fixed_incident: bool
+) -> DeltaMeter:
+    scheme, csi = scenario.schemes[name], csi_of(scenario, name)
+    meter = DeltaMeter(
+        csi.delta,
+        physics.counts(scenario, csi.pilots),
+        streams,
+        csi.delay_s,
+        reach(scheme),
+        sounds_surfaces=scheme.ris == "random" or scheme.surface_every != 1,
+        every_pair=isinstance(csi, Exact),
+        hardware=surface_parts.hardware(scenario, name),
+    )
+    if scheme.tracking and fixed_incident and csi.delta:
+        meter.track_incident = FixedTracker(csi.delta)
+    if scheme.tracking and scenario.channel.fading != "independent" and (csi.delta or csi.delay_s):
+        meter.track_users = partial(
+            UserTracker, csi.delta, physics.wavelength_m(scenario), csi.delay_s
+        )
+    return meter
+
+
+def survey_slots(meter: PilotMeter, users: int, surfaces: int) -> float:
+    """The slots that acquiring every pair spans; infinite if there is no room for it."""
+    room = meter.room(users)
+    if room < meter.timetable.user_antennas:
+        return np.inf
+    turns = meter.timetable.turns(np.ones((users, surfaces), bool), room)
+    least = sum(turn.symbols for turn in turns) / room
+    return least if least > 1e4 else sum(1 for _ in portions(turns, room))
+
+
+def _schedule(scenario: Scenario, name: str, meter: object, users: int) -> Schedule | None:
+    every, time = scenario.schemes[name].surface_every, scenario.time
+    if not match_limit(scenario, name):
+        return None
+    if isinstance(csi_of(scenario, name), Exact):  # what is free is done as often as allowed
+        return Every(1 if every == "auto" else every)
+    if every != "auto" and not chooses_when(scenario, name):
+        return Every(every)
+    from emulator.precoding.solver import precode  # `check` does without Numba
+
+    power_w, noise_w = physics.max_power_w(scenario), physics.noise_w(scenario)
+    slots = survey_slots(meter, users, scenario.ris.used) if isinstance(meter, PilotMeter) else 1
+    return Auto(
+        lambda channels: precode(channels, power_w, noise_w).sum_rate,
+        time.slots_per_frame,
+        csi_of(scenario, name).delay_s / time.slot_s,
+        only=None if every == "auto" else every,
+        can_survey=slots <= time.slots_per_frame,
+    )
+
+
+def acquisition(
+    scenario: Scenario, name: str, streams: Streams, fixed_incident: bool, users: int
+) -> Acquisition:
+    """`users` is the most that are present at once."""
+    csi, scheme = csi_of(scenario, name), scenario.schemes[name]
+    meter: Meter = (
+        pilot_meter(scenario, name, streams, _estimator(scenario, name))
+        if csi.is_real
+        else delta_meter(scenario, name, streams, fixed_incident)
+    )
+    return Acquisition(
+        meter,
+        _schedule(scenario, name, meter, max(users, 1)),
+        scenario.ris.used,
+        scenario.time.slots_per_frame,
+        physics.slot_symbols(scenario),
+        trains_without_pairs=isinstance(csi, Exact)
+        or (not csi.is_real and scheme.surface_every == 1),
+    )

@@ -1,0 +1,44 @@
+"""One scheme's surfaces: what they are, and what its controller takes them for."""
+
+from emulator.assembly import physics
+from emulator.base.arrays import FloatArray
+from emulator.scenario.fields import watts
+from emulator.scenario.schema import Scenario, csi_of, match_limit
+from emulator.surface.hardware import Groups, Hardware
+from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface, Surface
+from emulator.surface.phases import Phases
+
+
+def _model(scenario: Scenario, name: str, group_size: int = 1) -> Surface:
+    keys = scenario.schemes[name].surface
+    if scenario.schemes[name].ris == "absent" or not scenario.ris.used or keys.model == "passive":
+        return PASSIVE
+    if keys.power_dbm is None:
+        return PracticalSurface(keys.min_amplitude, keys.steepness, keys.offset_rad)
+    noise_dbm = scenario.radio.noise_dbm if keys.noise_dbm is None else keys.noise_dbm
+    return ActiveSurface(watts(keys.power_dbm) / group_size, watts(noise_dbm), keys.max_gain_db)
+
+
+def hardware(scenario: Scenario, name: str) -> Hardware:
+    trains = match_limit(scenario, name)
+    size = csi_of(scenario, name).group_size if trains else 1
+    return Hardware(Groups(scenario.ris.elements, size), _model(scenario, name))
+
+
+def believed(scenario: Scenario, name: str) -> Surface:
+    """A controller sees a group as one element, and so has that share of an amplifier's budget."""
+    aware = scenario.schemes[name].surface.aware
+    return _model(scenario, name, hardware(scenario, name).groups.size) if aware else PASSIVE
+
+
+def phases(scenario: Scenario, name: str) -> Phases:
+    """A practical surface is given phases alone, so even an unaware design has no amplitudes."""
+    own = scenario.schemes[name].phases
+    return "continuous" if own == "ideal" and hardware(scenario, name).is_lossy else own
+
+
+def station_power_w(scenario: Scenario, name: str) -> FloatArray:
+    limits_w, amplifier = physics.max_power_w(scenario), hardware(scenario, name).amplifier
+    if amplifier and scenario.schemes[name].surface.shares_power:
+        return limits_w * (1 - scenario.ris.used * amplifier.power_w / limits_w.sum())
+    return limits_w

@@ -1,0 +1,106 @@
+"""A scenario's source of true channels."""
+
+import math
+from collections.abc import Callable
+from copy import deepcopy
+from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
+
+import numpy as np
+
+from emulator.assembly import physics, plugins
+from emulator.assembly.population import Population
+from emulator.assembly.site import traced
+from emulator.base.files import file_version
+from emulator.base.randomness import Streams
+from emulator.channel.axes import AXES
+from emulator.channel.model import Air, ChannelModel
+from emulator.channel.snapshot import Channels
+from emulator.channel.source import Attenuated, ChannelSource, Deployment
+from emulator.formats.channels.replay import Replay
+from emulator.mobility.track import Positions
+from emulator.scenario.fields import linear
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+
+
+class _PluginSource:
+    """A user's own source, held to the scenario's sizes."""
+
+    def __init__(self, scenario: Scenario, name: str, streams: Streams) -> None:
+        self._scenario, self._name = scenario, name
+        deployment = Deployment(
+            physics.station_positions(scenario),
+            physics.surface_positions(scenario),
+            scenario.base_stations.antennas,
+            scenario.users.antennas,
+            scenario.ris.elements,
+            physics.frequencies_hz(scenario),
+            streams("channel source"),
+        )
+        plugin = plugins_of(scenario)[name]
+        given = {"deployment": deployment} if plugins.takes(plugin, "deployment") else {}
+        options = {**scenario.channel.source_options, **given}
+        self._at = plugins.instantiate(name, plugin, options, method="at")
+        self.incident_is_fixed = bool(getattr(plugin, "incident_is_fixed", False))
+
+    def at(self, time_s: float, users: Positions) -> Channels:
+        answer = self._at(time_s, deepcopy(replace(users, tracks=())))
+        lengths = physics.sizes(self._scenario, len(users.keys))
+        shapes = {link: tuple(lengths[axis] for axis in axes) for link, axes in AXES.items()}
+        refused = f"{self._name} is refused at {time_s:g} s"
+        with origin_of(self._scenario).blaming(["channel", "source"], refused):
+            return plugins.checked_copy(answer, shapes)
+
+
+@lru_cache(maxsize=1)
+def _replay(
+    path: Path, version: object, axes: tuple[tuple[str, int], ...], slot_s: float, slots: int
+) -> Replay:
+    """Each point and replication of a study asks again, so the last file is kept."""
+    return Replay(path, dict(axes), slot_s, slots)
+
+
+def replay(scenario: Scenario, users: int) -> Replay:
+    path, axes = Path(scenario.channel.replay or ""), tuple(physics.sizes(scenario, users).items())
+    with origin_of(scenario).blaming(["channel", "replay"]):
+        return _replay(path, file_version(path), axes, scenario.time.slot_s, scenario.time.slots)
+
+
+def channel_source(
+    scenario: Scenario,
+    population: Population,
+    streams: Streams,
+    warn: Callable[[str], None] = lambda text: None,
+) -> ChannelSource:
+    """`warn` is told what only shows once a scene is traced."""
+    channel = scenario.channel
+    source: ChannelSource
+    if channel.replay is not None:
+        source = replay(scenario, population.users)
+    elif channel.source is not None:
+        source = _PluginSource(scenario, channel.source, streams)
+    elif channel.ray_tracing is not None:
+        source = traced(scenario, population, warn)
+    else:
+        return _model(scenario, streams)
+    held_db = source.extra_loss_db if isinstance(source, Replay) else 0
+    losses_db = np.maximum(np.array(physics.extra_losses_db(scenario)) - held_db, 0)
+    amplitudes = [math.sqrt(linear(-loss_db)) for loss_db in losses_db]
+    return Attenuated(source, amplitudes) if min(amplitudes) < 1 else source
+
+
+def _model(scenario: Scenario, streams: Streams) -> ChannelSource:
+    channel = scenario.channel
+    air = Air(
+        wavelength_m=physics.wavelength_m(scenario),
+        frequencies_hz=physics.frequencies_hz(scenario),
+        slot_s=scenario.time.slot_s,
+        fading=channel.fading,
+        line_of_sight=channel.line_of_sight,
+        delay_spread_s=channel.delay_spread_s,
+        element_spacing=scenario.ris.spacing,
+    )
+    links = {name: physics.link_type(scenario, name) for name in AXES}
+    sites = physics.station_sites(scenario), physics.surface_sites(scenario)
+    return ChannelModel(*sites, scenario.users.antennas, links, air, streams)

@@ -1,0 +1,149 @@
+"""Measurement by real pilots."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, realigned
+from emulator.base.randomness import Streams
+from emulator.channel.snapshot import Channels, end_to_end, trusted
+from emulator.channel.source import Moment, Reach
+from emulator.csi.air.codebooks import Fourier
+from emulator.csi.air.pilots import Burst, Estimator, Pilots, least_squares
+from emulator.csi.air.timetable import Timetable
+from emulator.csi.air.training import Training, of_users
+from emulator.csi.air.transmission import Uplink
+
+_ONE_PATTERN = Fourier(np.ones(1))
+
+
+@dataclass
+class PilotMeter:
+    """A `Meter` that sends pilots through the true channel, and gives `estimator` what arrives."""
+
+    estimator: Estimator
+    uplink: Uplink
+    timetable: Timetable
+    streams: Streams
+    slot_symbols: float
+    repeats: int = 1
+    choose_repeats: Callable[[Pilots], int] | None = None
+    soundings: int = 1  # for which each slot keeps room
+    patterns: int = 1  # of a sounding; active surfaces need one each beside the direct channel's
+    delay_s: float = 0.0
+    delay_slots: float = 0.0
+    reach: Reach = field(default_factory=Reach)
+
+    sounds_after_training = True
+
+    def __post_init__(self) -> None:
+        self.symbols, self.error = 0, 0.0
+        self._training: Training | None = None
+        self._sent_in = -1
+        self._next_repeats = self.repeats
+
+    def sounding_symbols(self, users: int) -> int:
+        return users * self.timetable.user_antennas * self.patterns * self.repeats
+
+    def room(self, users: int) -> int:
+        """The symbols of a slot that a training may use."""
+        return math.floor(self.slot_symbols) - self.soundings * self.sounding_symbols(users)
+
+    def cost(self, users: int, pairs: int, survey: bool) -> int:
+        training = self.timetable.symbols(users, pairs, survey) if pairs else 0
+        return training + self.sounding_symbols(users)
+
+    def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
+        """The error of a pair [k, r] that is trained alone, over its power in this survey."""
+        (_, _, P, U, _), groups = survey.direct.shape, self.timetable.groups
+        lit = (np.abs(survey.incident) ** 2).sum(axis=(0, 4))
+        power = np.einsum("rkpun,rpn->kr", np.abs(survey.reflected) ** 2, lit) / (P * U * groups)
+        error = self.uplink.noise_w * P / (self.uplink.power_w * (groups + 2))
+        relative = np.minimum(error / np.maximum(power, 1e-300), 1e6)
+        return float(np.median(relative.min(axis=1))), relative
+
+    def _pilots(self, now: Moment, bursts: list[Burst], training: Training | None) -> Pilots:
+        visits = training.visits if training else now.visits
+        groups = self.uplink.hardware.groups
+        shape = (training.pairs.shape[1], groups.count) if training else (0, 0)
+        return Pilots(
+            bursts, [v.id for v in visits], now.slot, self.delay_slots, shape, groups.grid
+        )
+
+    def _settle_repeats(self, now: Moment) -> None:
+        """A training's timetable counts on the room that it began with."""
+        if self.choose_repeats and self._training is None:
+            once = self.soundings * len(now.visits) * self.timetable.user_antennas * self.patterns
+            self.repeats = max(min(self._next_repeats, int(self.slot_symbols / 2 / once)), 1)
+
+    def abandon(self) -> None:
+        self._training = None
+
+    def train(
+        self, now: Moment, pairs: BoolArray, reflection: ComplexArray, survey: bool
+    ) -> tuple[Channels, BoolArray] | None:
+        training = self._training
+        if not (training and self._sent_in == now.slot - 1 and {*training.visits} & {*now.visits}):
+            room = self.room(len(now.visits))
+            training = Training(self.uplink, self.timetable, now.visits, pairs, room)
+        held = self.uplink.hardware.realised(reflection)
+        rng = self.streams.quick("training", now.slot)
+        self.symbols += training.send(
+            self.reach(now.ago(self.delay_s).channels), now.visits, held, rng
+        )
+        self._training, self._sent_in = None if training.ended else training, now.slot
+        if not training.ended:
+            return None
+        estimate = self.estimator(self._pilots(now, training.bursts, training))
+        if self.uplink.hardware.amplifier:
+            estimate = _rescaled(estimate, training.lit)
+        trained = realigned(training.pairs, training.visits, now.visits, False)
+        return of_users(estimate, training.visits, now.visits), trained
+
+    def _sounding(self, now: Moment, reflection: ComplexArray, number: int) -> Pilots:
+        uplink, channels = self.uplink, self.reach(now.ago(self.delay_s).channels)
+        setting, book = uplink.hardware.realised(reflection), _ONE_PATTERN
+        if self.patterns == 1:
+            heard = end_to_end(channels, setting)[..., None]
+        else:
+            # Amplifiers back off, each by its own factor, so each surface is sounded apart.
+            backoff = uplink.backoff(channels, setting)
+            parts = np.einsum(
+                "rkpun,brpnm->bkpumr",
+                channels.reflected * setting[:, None, None, None],
+                channels.incident,
+            )
+            book, setting = Fourier(np.append(1, backoff)), setting * backoff
+            heard = book.mix(np.concatenate([channels.direct[..., None], parts], axis=-1))
+        codes = uplink.codes(channels, self.repeats)
+        rng = self.streams.quick("sounding", now.slot, number)
+        received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
+        self.symbols += self.sounding_symbols(len(now.visits))
+        burst = Burst(received, codes, book, floor_w, list(range(len(now.visits))), [])
+        self.error = float(burst.variance.sum()) / len(floor_w)
+        return self._pilots(now, [burst], None)
+
+    def sound(self, now: Moment, reflection: ComplexArray) -> Channels:
+        if self._sent_in != now.slot:
+            self._settle_repeats(now)
+        pilots = self._sounding(now, reflection, 0)
+        if self.choose_repeats:
+            self._next_repeats = self.choose_repeats(pilots)
+        estimate = self.estimator(pilots)
+        if self._sent_in == now.slot:
+            self._settle_repeats(now)
+        return estimate
+
+    def probe(self, now: Moment, reflection: ComplexArray, number: int) -> Channels:
+        return least_squares(self._sounding(now, reflection, number))
+
+
+def _rescaled(estimate: Channels, lit: FloatArray) -> Channels:
+    """Pilots leave open how a cascade's gain is split between its hops. An amplifier's budget and
+    noise depend on that, and its own measure of the users' power settles it."""
+    found = (np.abs(estimate.reflected) ** 2).sum(axis=(1, 2, 3, 4))
+    scale = np.sqrt(np.divide(lit, found, out=np.ones_like(lit), where=(found > 0) & (lit > 0)))
+    incident = estimate.incident / scale[:, None, None, None]
+    return trusted(estimate.direct, incident, estimate.reflected * scale[:, None, None, None, None])

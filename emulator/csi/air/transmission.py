@@ -1,0 +1,94 @@
+"""Pilots on their way through the true channel. Reciprocity makes it the downlink's."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.randomness import complex_normal
+from emulator.channel.snapshot import Channels, end_to_end, trusted
+from emulator.csi.air.codebooks import dft
+from emulator.surface.hardware import Hardware
+
+
+@lru_cache(maxsize=32)
+def _codes(users: int, antennas: int, repeats: int, amplitude: float) -> ComplexArray:
+    codes = np.tile(amplitude * dft(users * antennas), repeats).reshape(users, antennas, -1)
+    codes.flags.writeable = False
+    return codes
+
+
+@dataclass(frozen=True)
+class Uplink:
+    """`channels` holds only the users who send."""
+
+    hardware: Hardware
+    power_w: float  # of each user, over all its antennas and subcarriers
+    noise_w: float
+
+    def codes(self, channels: Channels, repeats: int = 1) -> ComplexArray:
+        _, K, P, U, _ = channels.direct.shape
+        return _codes(K, U, repeats, math.sqrt(self.power_w / (U * P)))
+
+    def arriving_w(self, channels: Channels) -> FloatArray:
+        """The pilots' power at each element [r, n]."""
+        _, _, P, U, _ = channels.direct.shape
+        return (np.abs(channels.reflected) ** 2).sum(axis=(1, 2, 3)) * self.power_w / (U * P)
+
+    def detected(self, channels: Channels, symbols: int, rng: np.random.Generator) -> FloatArray:
+        """The users' summed gain at each active surface [r], as its power detector finds it: the
+        energy of so many symbols at every element, less the mean of the amplifiers' noise."""
+        _, _, P, U, N = channels.reflected.shape
+        assert self.hardware.amplifier
+        noise_w, samples = max(self.hardware.amplifier.noise_w, 1e-40), N * P * symbols
+        snr = self.arriving_w(channels).sum(axis=1) / (N * P * noise_w)
+        found = rng.noncentral_chisquare(2 * samples, 2 * samples * snr) / (2 * samples) - 1
+        # A reading within the noise's own spread says only that the power is no higher.
+        return np.maximum(found, samples**-0.5) * N * P * noise_w * U * P / self.power_w
+
+    def backoff(self, channels: Channels, reflection: ComplexArray) -> FloatArray:
+        """[r, 1]. Users are far louder at a surface than stations are, and its budget holds."""
+        amplifier = self.hardware.amplifier
+        if amplifier is None:
+            return np.ones((len(reflection), 1))
+        own_w = channels.direct.shape[2] * amplifier.noise_w
+        return amplifier.backoff(reflection, self.arriving_w(channels) + own_w)
+
+    def cascades(self, channels: Channels, surfaces: list[int]) -> ComplexArray:
+        """Through each group of elements of the given surfaces: [b, k, p, u, m, (r, group)]."""
+        first = channels.incident[:, surfaces].transpose(0, 2, 4, 1, 3)[:, None, :, None]
+        second = channels.reflected[surfaces].transpose(1, 2, 3, 0, 4)[:, :, :, None]
+        paths = self.hardware.groups.summed(np.multiply(first, second, order="C"))
+        return paths.reshape(*channels.direct.shape, -1)
+
+    def through(self, channels: Channels, reflection: ComplexArray) -> ComplexArray:
+        """What the surfaces add to the direct channel."""
+        silent = trusted(np.zeros_like(channels.direct), channels.incident, channels.reflected)
+        return end_to_end(silent, reflection)
+
+    def receive(
+        self,
+        channels: Channels,
+        heard: ComplexArray,
+        codes: ComplexArray,
+        reflection: ComplexArray,
+        rng: np.random.Generator,
+    ) -> tuple[ComplexArray, FloatArray]:
+        """The signal [b, p, m, l, s] and the noise floor [b], from the channel under each pattern
+        [b, k, p, u, m, l]. Amplifiers add noise by the moduli of `reflection`."""
+        (B, K, P, U, M, L), S = heard.shape, codes.shape[2]
+        sent = heard.transpose(0, 2, 4, 5, 1, 3).reshape(-1, K * U) @ codes.reshape(K * U, S)
+        received = complex_normal(rng, (B, P, M, L, S))
+        floor_w, amplifier = np.full(B, self.noise_w), self.hardware.amplifier
+        if amplifier and reflection.size:
+            paths = channels.incident * np.abs(reflection)[:, None, :, None]
+            paths = paths.transpose(2, 0, 4, 1, 3).reshape(P, B * M, -1)
+            added = amplifier.noise_w / self.noise_w * paths @ paths.conj().swapaxes(1, 2)
+            floor_w *= 1 + np.einsum("ptt->t", added).real.reshape(B, M).mean(axis=1) / P
+            values, vectors = np.linalg.eigh(added)
+            colour = vectors * np.sqrt(1 + np.maximum(values, 0))[:, None]
+            white = received.swapaxes(0, 1).reshape(P, B * M, -1)
+            received = (colour @ white).reshape(P, B, M, L, S).swapaxes(0, 1)
+        return math.sqrt(self.noise_w) * received + sent.reshape(B, P, M, L, S), floor_w

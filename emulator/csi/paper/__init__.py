@@ -1,0 +1,1 @@
+"""The paper's error model: δ, counted pilots, and tracking."""

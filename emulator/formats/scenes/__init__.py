@@ -1,1 +1,0 @@
-"""Scenes for ray tracing: checking a Mitsuba file, and tracing it with Sionna RT."""

@@ -1,0 +1,1 @@
+"""Coverage, and where to mount surfaces."""

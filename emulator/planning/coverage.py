@@ -1,0 +1,148 @@
+"""Where one user gains from the surfaces."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from emulator.assembly import controllers, meters, physics, surface_parts
+from emulator.assembly.population import Population, populate
+from emulator.assembly.site import buildings
+from emulator.assembly.true_channels import channel_source
+from emulator.base.arrays import FloatArray, checked, whole_number
+from emulator.base.errors import InputError
+from emulator.base.randomness import Streams
+from emulator.base.threads import one_blas_thread
+from emulator.channel.snapshot import Channels, trusted, without_surfaces
+from emulator.csi.acquisition import Estimate
+from emulator.matching.protocol import Budget
+from emulator.mobility.track import USER_HEIGHT_M, Key, Positions, Track, Visit
+from emulator.planning.coverage_map import Coverage
+from emulator.precoding.rates import user_rates
+from emulator.preflight.loading import survey
+from emulator.scenario.schema import Scenario, match_limit, named_scheme, origin_of
+
+PLACES, MAX_PLACES = 600, 250_000
+MARGIN_M = 10.0
+
+
+def _grid(
+    scenario: Scenario, population: Population, area_m: object, step_m: object
+) -> tuple[FloatArray, float]:
+    duration_s = scenario.time.slots * scenario.time.slot_s
+    walked = [visit.track.during(duration_s).position_m for visit in population.visits]
+    points = np.vstack(
+        [physics.station_positions(scenario), physics.surface_positions(scenario), *walked]
+    )
+    low, high = points[:, :2].min(axis=0) - MARGIN_M, points[:, :2].max(axis=0) + MARGIN_M
+    if area_m is not None:
+        low, high = np.sort(checked("area_m", area_m, float, (2, 2)), axis=0)
+    step = float(f"{max(math.sqrt(np.prod(high - low) / PLACES), np.max(high - low) / PLACES):.2g}")
+    step = step if step_m is None else float(checked("step_m", step_m, float, ()))
+    if not step > 0 or np.prod((high - low) / step + 1) > MAX_PLACES:
+        raise InputError(
+            f"a step of {step:g} m does not divide the area into 1 to {MAX_PLACES:,} places"
+        )
+    x, y = np.meshgrid(*(np.arange(a, b + step / 2, step) for a, b in zip(low, high, strict=True)))
+    height_m = np.median(np.vstack(walked)[:, 2]) if walked else USER_HEIGHT_M
+    return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height_m)]), step
+
+
+def _rater(
+    scenario: Scenario, name: str, streams: Streams
+) -> Callable[[Channels, Visit], tuple[float, float]]:
+    """One user's rate with the scheme's surfaces and without any, on exact channels."""
+    scheme, hardware = scenario.schemes[name], surface_parts.hardware(scenario, name)
+    controller, reach = controllers.controller(scenario, name, streams), meters.reach(scheme)
+    alone = replace(controller, max_power_w=physics.max_power_w(scenario))
+    budget = Budget(match_limit(scenario, name), lambda pairs: 0.0, 0.0)
+
+    def rates(channels: Channels, visit: Visit) -> tuple[float, float]:
+        truth, pairs = reach(channels), np.ones((1, scenario.ris.used), bool)
+        if budget.max_matched:
+            pairs = controller.match(Estimate(truth, pairs), budget, [visit], 0).matched
+            known = trusted(
+                truth.direct, truth.incident, truth.reflected * pairs.T[..., None, None, None]
+            )
+        else:
+            known = without_surfaces(truth.effective(hardware.realised(controller.reflection)))
+            pairs = pairs[:, :0]
+        found = controller.precode(
+            controller.problem(Estimate(known, pairs), [visit], 0), 0
+        ).precoding
+        commanded = found.reflection if pairs.size else controller.reflection
+        setting = hardware.driven(commanded, truth.incident, found.w).reflection
+        bare = Estimate(without_surfaces(truth.direct), pairs[:, :0])
+        plain = alone.precode(alone.problem(bare, [visit], 0), 0).precoding
+        return (
+            user_rates(truth, found.w, setting, controller.noise_w, hardware.surface)[0],
+            user_rates(bare.channels, plain.w, plain.reflection, controller.noise_w)[0],
+        )
+
+    return rates
+
+
+def _chosen(scenario: Scenario, scheme: str | None) -> str:
+    survey(scenario)
+    using = [name for name, keys in scenario.schemes.items() if keys.ris != "absent"]
+    name = (using or [*scenario.schemes])[0] if scheme is None else named_scheme(scenario, scheme)
+    if name not in using or not scenario.ris.used:
+        raise origin_of(scenario).error(
+            ["schemes", name], "has no surfaces, so there is no gain to draw"
+        )
+    if surface_parts.hardware(scenario, name).groups.size > 1:
+        cause = "sets elements in groups, which a coverage map cannot; set csi.group_size to 1"
+        raise origin_of(scenario).error(["schemes", name], cause)
+    return name
+
+
+def coverage(
+    scenario: Scenario,
+    scheme: str | None = None,
+    *,
+    area_m: Sequence[Sequence[float]] | None = None,
+    step_m: float | None = None,
+    draws: int = 4,
+    progress: Callable[[int, int], None] | None = None,
+) -> Coverage:
+    """The rate of one user at each place, with the scheme's surfaces and without any.
+
+    Channels are known exactly and pilots are free, so this is the most that surfaces can give.
+    `area_m` is two opposite [x, y] corners, by default round the network, and `step_m` gives about
+    600 places by default. Built-in fading is averaged over `draws`. A replayed file has channels
+    only where its users went, so those are the places.
+    """
+    name, everyone = _chosen(scenario, scheme), populate(scenario, Streams(scenario.seed))
+    draws = whole_number("draws", draws, 1) if not scenario.channel.replaced_by else 1
+    places_m, step = _grid(scenario, everyone, area_m, step_m)
+    if scenario.channel.replay:
+        stays = everyone.stays
+        probes = [(visit, slot * scenario.time.slot_s) for visit, slots in stays for slot in slots]
+        probes = [(replace(v, weight=1.0), t) for v, t in probes[:: max(len(probes) // PLACES, 1)]]
+    else:
+        tracks = [Track(np.zeros(1), place[None], stays=True) for place in places_m]
+        probes = [(Visit(Key(0, n), n, n, 1.0, track), 0.0) for n, track in enumerate(tracks)]
+        everyone = Population([visit for visit, _ in probes], [range(1)] * len(probes), [])
+    rates = np.zeros((len(probes), 2))
+    with one_blas_thread():
+        for draw in range(draws):
+            streams = Streams(scenario.seed, draw)
+            source = channel_source(scenario, everyone, streams)
+            rate = _rater(scenario, name, streams)
+            for n, (visit, time_s) in enumerate(probes):
+                rates[n] += rate(source.at(time_s, Positions.of([visit], time_s)), visit)
+                if progress:
+                    progress(draw * len(probes) + n + 1, draws * len(probes))
+    x_m, y_m, _ = np.array([visit.track.at(time_s)[0] for visit, time_s in probes]).reshape(-1, 3).T
+    with_them, without = rates.T / draws
+    table = pd.DataFrame({"x_m": x_m, "y_m": y_m, "rate": with_them, "rate_without": without})
+    return Coverage(
+        table.assign(gain=with_them - without),
+        name,
+        step,
+        physics.station_positions(scenario).tolist(),
+        physics.surface_positions(scenario).tolist(),
+        buildings(scenario, everyone),
+    )

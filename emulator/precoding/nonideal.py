@@ -1,0 +1,161 @@
+"""The joint solve for practical and active surfaces: compiled, from a passive design."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.channel.snapshot import trusted
+from emulator.precoding import fast
+from emulator.precoding.kernels.elements import IDEAL
+from emulator.precoding.kernels.refine import refine
+from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
+from emulator.precoding.rates import rate_of
+from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface
+from emulator.surface.phases import project, tried_turns
+
+TABLE_PHASES = 32  # that a sweep tries; L-BFGS goes on between them
+ROTATIONS = 8
+HEADROOM = 30.0  # how far above the even amplitude an element may go, where no limit is lower
+INSIDE = 0.93  # a search that began on the rim of a disc could never leave it
+
+
+def even_amplitudes(problem: Problem, surface: ActiveSurface) -> FloatArray:
+    """[r, 1]: the gain that the budget allows if stations radiate evenly."""
+    incident = problem.channels.incident
+    lit = np.einsum("brpnm,b->rn", np.abs(incident) ** 2, problem.max_power_w)
+    intake_w = lit / (incident.shape[2] * incident.shape[4]) + incident.shape[2] * surface.noise_w
+    return np.abs(surface.evenly(np.ones(problem.reflection.shape, complex), intake_w))[:, :1]
+
+
+def _scaled(problem: Problem, amplitudes: FloatArray) -> Problem:
+    known = problem.channels
+    reflected = known.reflected * amplitudes[:, None, None, None]
+    return replace(problem, channels=trusted(known.direct, known.incident, reflected))
+
+
+def as_passive(problem: Problem) -> Problem:
+    """The nearest problem with lossless surfaces: amplifiers have one fixed gain and no noise."""
+    surface, phases = problem.surface, problem.phases
+    if surface == PASSIVE:
+        return problem
+    if isinstance(surface, ActiveSurface) and problem.reflection.size:
+        problem = _scaled(problem, even_amplitudes(problem, surface))
+    phases = "continuous" if phases == "ideal" else phases
+    return replace(
+        problem, surface=PASSIVE, phases=phases, reflection=project(problem.reflection, phases)
+    )
+
+
+def settled(
+    problem: Problem, w: ComplexArray, reflection: ComplexArray, like: Precoding
+) -> Precoding:
+    """A result for this point, in which surfaces that nobody uses stay as they were."""
+    reflection = np.where(surfaces_in_use(problem.pairs), reflection, problem.reflection)
+    rate = rate_of(problem, w, reflection)
+    history = np.append(like.history[like.history < rate], rate)
+    return replace(like, w=w, reflection=reflection, sum_rate=rate, history=history)
+
+
+def _refined(
+    problem: Problem,
+    w: ComplexArray,
+    variables: ComplexArray,
+    limits: tuple[float, int],
+    budgets: FloatArray | None = None,
+) -> Precoding:
+    """Its `reflection` holds the variables of `kernels.coupling`."""
+    surface, levels = problem.surface, fast.levels_of(problem.phases)
+    table, shape, noise = np.zeros(0, complex), np.zeros(3), 0.0
+    if isinstance(surface, PracticalSurface):
+        steps = problem.phases if isinstance(problem.phases, int) else TABLE_PHASES
+        turns = tried_turns(steps)
+        table, levels = surface.project(turns, problem.phases), max(levels, 1)
+        shape[:] = surface.min_amplitude, surface.steepness, surface.offset_rad
+    elif isinstance(surface, ActiveSurface):
+        noise, levels = surface.noise_w / problem.noise_w, IDEAL
+    amplitude = np.sqrt(problem.max_power_w)[:, None, None, None]
+    w, variables, history = w / amplitude, variables.copy(), np.empty(limits[1] + 1)
+    iterations, converged = refine(
+        *fast.links_of(problem),
+        w,
+        variables,
+        levels,
+        table,
+        shape,
+        noise,
+        np.zeros(0) if budgets is None else budgets,
+        float(limits[0]),
+        history,
+    )
+    history = history[: iterations + 1] / math.log(2)
+    return Precoding(w * amplitude, variables, history[-1], history, iterations, converged)
+
+
+def _practical(problem: Problem, start: Precoding, limits: tuple[float, int]) -> Precoding:
+    """Never below the passive design as this surface would realise it."""
+    surface = problem.surface
+    steps = problem.phases if isinstance(problem.phases, int) else ROTATIONS
+    # Turning all elements together costs a lossless surface little, and this one may gain much.
+    turned = [
+        start.reflection * np.exp(2j * np.pi * n / steps)
+        for n in range(0, steps, -(-steps // ROTATIONS))
+    ]
+    rates = [rate_of(problem, start.w, surface.project(each, problem.phases)) for each in turned]
+    starts = [(start.w, turned[int(np.argmax(rates))])]
+    if isinstance(problem.phases, int):  # coarse steps get stuck, so also come from a fine design
+        fine = _refined(replace(problem, phases="continuous"), *starts[0], limits)
+        starts.append((fine.w, project(fine.reflection, problem.phases)))
+    best = max((_refined(problem, *each, limits) for each in starts), key=lambda f: f.sum_rate)
+    return settled(problem, best.w, surface.project(best.reflection, problem.phases), best)
+
+
+def within_budget(
+    surface: ActiveSurface, reflection: ComplexArray, intake_w: FloatArray
+) -> ComplexArray:
+    return reflection * surface.backoff(reflection, intake_w)
+
+
+def _active(
+    problem: Problem, surface: ActiveSurface, start: Precoding, tolerance: float, limit: int
+) -> Precoding:
+    """From a feasible point, and never below it."""
+    incident, sizes = problem.channels.incident, np.abs(start.reflection)
+    typical = np.sqrt((sizes**2).mean(axis=1, keepdims=True)) + 1e-150
+    tops = np.minimum(HEADROOM * typical, surface.max_amplitude)
+    variables = np.exp(1j * np.angle(start.reflection)) * np.minimum(1.02 * sizes / tops, INSIDE)
+    budgets = surface.power_w / (problem.noise_w * tops[:, 0] ** 2)
+    fine = tolerance * (0.1 if len(problem.weights) > 1 else 1e-6)  # one user converges fast
+    found = _refined(_scaled(problem, tops), INSIDE * start.w, variables, (fine, limit), budgets)
+    # The search keeps a rounded corner's distance from the budget; the answer need not.
+    intake_w = surface.intake_w(incident, found.w)
+    reflection = within_budget(surface, tops * found.reflection, intake_w)
+    result = settled(problem, found.w, reflection, found)
+    return (
+        result if result.sum_rate >= start.sum_rate else replace(start, iterations=found.iterations)
+    )
+
+
+def finish(problem: Problem, rough: Precoding, tolerance: float, limit: int) -> Precoding:
+    """Go on from a feasible point of an active surface."""
+    if isinstance(problem.surface, ActiveSurface) and problem.pairs.any():
+        return _active(problem, problem.surface, rough, tolerance, limit)
+    return rough
+
+
+def improve(problem: Problem, start: Precoding, tolerance: float, limit: int) -> Precoding:
+    """From a solve of `as_passive(problem)`, in at most `limit` further iterations."""
+    surface = problem.surface
+    if not problem.pairs.any() or (
+        isinstance(surface, PracticalSurface) and surface.min_amplitude == 1
+    ):
+        return settled(problem, start.w, start.reflection, start)
+    if isinstance(surface, ActiveSurface):
+        even = surface.evenly(
+            start.reflection, surface.intake_w(problem.channels.incident, start.w)
+        )
+        return finish(problem, settled(problem, start.w, even, start), tolerance, limit).after(
+            start
+        )
+    return _practical(problem, start, (tolerance, limit)).after(start)

@@ -1,0 +1,1 @@
+"""Loading, refusals, warnings, and what `check` prints."""

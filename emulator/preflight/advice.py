@@ -1,0 +1,104 @@
+"""Warnings: a scenario that runs, but may not mean what its author thinks."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from emulator.assembly import physics
+from emulator.assembly.population import Population
+from emulator.assembly.true_channels import replay
+from emulator.channel.propagation import REFERENCE_M
+from emulator.mobility.track import Track
+from emulator.precoding.problem import subset_notice
+from emulator.preflight.budget import pilot_warnings
+from emulator.preflight.ranges import outside_models
+from emulator.preflight.unused import unused_keys
+from emulator.scenario.schema import Scenario, csi_of, plugins_of
+
+FAR_M = 500.0
+COHERENCE = 0.423  # the coherence time, times the Doppler frequency
+
+
+def advise(scenario: Scenario, population: Population) -> list[str]:
+    duration_s = scenario.time.slots * scenario.time.slot_s
+    tracks = [visit.track.during(duration_s) for visit in population.visits]
+    found = [*population.warnings, *_schemes(scenario, population.most_at_once)]
+    found += unused_keys(scenario)
+    if not tracks:
+        return [*found, "no user is present in any slot"]
+    found += pilot_warnings(scenario, population)
+    found += _speed(scenario, tracks)
+    if not (scenario.channel.replay or scenario.channel.source):
+        found += _behind(scenario, population, tracks)
+    if not scenario.channel.replaced_by:
+        found += [*_distances(scenario, tracks), *outside_models(scenario, tracks)]
+    elif scenario.channel.replay:
+        found += replay(scenario, population.users).warnings
+    return found
+
+
+def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
+    independent, frame = scenario.channel.fading == "independent", scenario.time.slots_per_frame
+    scattering = scenario.channel.incident.rician_factor < np.inf
+    for name, scheme in scenario.schemes.items():
+        csi = csi_of(scenario, name)
+        antennas = scenario.base_stations.used * scenario.base_stations.antennas
+        if scheme.solver == "zf" and users > antennas and "zf" not in plugins_of(scenario):
+            yield f"{name}: {subset_notice(users, antennas)}"
+        if scheme.tracking and independent:
+            yield f"{name}: fading is independent, so tracking cannot follow the users' links"
+        counted = csi.pilots == "known_incident" and not csi.is_real
+        if independent and scattering and counted and frame > 1:
+            yield "the incident channel fades, but known_incident measures it once a frame"
+
+
+def _speed(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
+    speed_mps = max(track.top_speed_mps() for track in tracks)
+    if speed_mps * scenario.time.slot_s > COHERENCE * physics.wavelength_m(scenario):
+        coherence_s = COHERENCE * physics.wavelength_m(scenario) / speed_mps
+        yield (
+            f"the slot ({scenario.time.slot_s * 1e3:g} ms) is longer than the coherence time "
+            f"({coherence_s * 1e3:.3g} ms) of the fastest user ({speed_mps:.3g} m/s); the channel "
+            "is held for a slot, so the rates are optimistic"
+        )
+
+
+def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> Iterator[str]:
+    surfaces, channel = physics.surface_sites(scenario), scenario.channel
+    scatters = channel.reflected.rician_factor < np.inf and not channel.ray_tracing
+    if scenario.ris.spacing < 0.5 and channel.fading != "spatial" and scatters:
+        yield "elements under half a wavelength apart fade alike; for that, set fading: spatial"
+    if scenario.ris.spacing < 0.5 and scenario.ris.pattern == "isotropic" and scenario.ris.used:
+        yield (
+            "isotropic elements closer than half a wavelength collect more than their area can, "
+            "so a finer grid seems to gain; set ris.pattern: cosine"
+        )
+    if surfaces.facing is None or not scenario.ris.used:
+        return
+    stations = [
+        (f"station {b}", at[None]) for b, at in enumerate(physics.station_positions(scenario))
+    ]
+    users = [(f"user {v.id}", t.position_m) for v, t in zip(population.visits, tracks, strict=True)]
+    behind = [
+        name
+        for name, places in stations + users
+        if not np.any(surfaces.pattern(places - surfaces.position_m[:, None]))
+    ]
+    if behind:
+        more = f" and {len(behind) - 5} more" * (len(behind) > 5)
+        yield f"behind every surface: {', '.join(behind[:5])}{more}; check ris.facing"
+
+
+def _distances(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
+    sites = np.vstack([physics.station_positions(scenario), physics.surface_positions(scenario)])
+    nearest_m = min(track.nearest_m(sites).min() for track in tracks)
+    if nearest_m < REFERENCE_M:
+        yield (
+            f"a user comes within {nearest_m:.2g} m of a station or surface; "
+            f"under {REFERENCE_M:g} m the path loss is that of {REFERENCE_M:g} m"
+        )
+    if nearest_m > max(FAR_M, np.linalg.norm(np.ptp(sites, axis=0))):
+        yield (
+            f"all users are far outside the network: the nearest is {nearest_m:,.0f} m from any "
+            "station or surface; for a trace, check offset_m and origin"
+        )

@@ -1,0 +1,148 @@
+"""What each scheme's pilots will cost and buy, worked out before a run."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.assembly import meters, physics
+from emulator.assembly.population import Population
+from emulator.assembly.true_channels import channel_source
+from emulator.base.arrays import FloatArray
+from emulator.base.randomness import Streams
+from emulator.channel.axes import AXES
+from emulator.csi.air.meter import PilotMeter
+from emulator.csi.air.pilots import least_squares
+from emulator.csi.overhead import frame_symbols
+from emulator.mobility.track import Positions
+from emulator.scenario.schema import Scenario, csi_of, match_limit
+
+SAMPLED_USERS = 64
+
+
+class Gains(NamedTuple):
+    direct: FloatArray  # [b, k]
+    cascade: FloatArray  # [b, k, r], through one element
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The most pilot symbols in a slot that acquires every pair, the matched ones, or none."""
+
+    survey: int
+    training: int
+    sounding: int
+    mean: float
+
+
+def pilot_meter(scenario: Scenario, name: str) -> PilotMeter:
+    return meters.pilot_meter(scenario, name, Streams(0), least_squares)
+
+
+def costs(scenario: Scenario, name: str, users: int, matched: bool = True) -> Costs:
+    """Without `matched`, only a frame's first slot acquires pairs."""
+    scheme, frame, users = scenario.schemes[name], scenario.time.slots_per_frame, max(users, 1)
+    real, limit = csi_of(scenario, name).is_real, match_limit(scenario, name)
+    meter = (
+        pilot_meter(scenario, name)
+        if real
+        else meters.delta_meter(scenario, name, Streams(0), False)
+    )
+    survey = meter.cost(users, users * scenario.ris.used * bool(limit), True)
+    training = meter.cost(users, users * limit * matched, real and limit == scenario.ris.used)
+    sounding = meter.cost(users, 0, False)
+    period = frame if scheme.surface_every == "auto" else scheme.surface_every
+    total = frame_symbols(frame, period, survey, training, sounding)
+    return Costs(survey, training, sounding, total / frame)
+
+
+def _path_gains(scenario: Scenario, name: str, tx_m: FloatArray, rx_m: FloatArray) -> FloatArray:
+    apart_m = np.linalg.norm(rx_m - tx_m[:, None], axis=2)
+    return physics.link_type(scenario, name).gain(apart_m, tx_m[:, 2:], rx_m[:, 2])
+
+
+def link_gains(scenario: Scenario, population: Population) -> Gains:
+    """The model's path loss halfway through each visit, or another source's first channels."""
+    if scenario.channel.replaced_by:
+        slot = min(slots.start for slots in population.slots)
+        stays = population.stays
+        users = Positions.of([v for v, own in stays if slot in own], slot * scenario.time.slot_s)
+        source = channel_source(scenario, population, Streams(scenario.seed))
+        channels = source.at(slot * scenario.time.slot_s, users)
+        direct, incident, reflected = (
+            np.mean(np.abs(getattr(channels, name)) ** 2, axis=(2, 3, 4)) for name in AXES
+        )
+    else:
+        stays = population.stays[:SAMPLED_USERS]
+        users_m = np.array([v.track.at(s[len(s) // 2] * scenario.time.slot_s)[0] for v, s in stays])
+        stations_m = physics.station_positions(scenario)
+        surfaces_m = physics.surface_positions(scenario)
+        direct = _path_gains(scenario, "direct", stations_m, users_m)
+        incident = _path_gains(scenario, "incident", stations_m, surfaces_m)
+        reflected = _path_gains(scenario, "reflected", surfaces_m, users_m)
+        surfaces = physics.surface_sites(scenario)
+        for gain, others_m in [(incident.T, stations_m), (reflected, users_m)]:
+            towards = others_m - surfaces_m[:, None]
+            gain *= surfaces.pattern(towards, np.linalg.norm(towards, axis=2))
+    return Gains(direct, incident[:, None] * reflected.T)
+
+
+def pilot_snrs(scenario: Scenario, name: str, users: int, gains: Gains) -> Gains:
+    """Of a direct coefficient after the sounding, and of a group's cascade after a training of
+    the matched pairs, both by least squares."""
+    meter, (direct, cascade) = pilot_meter(scenario, name), gains
+    snr = meter.uplink.power_w / (meter.uplink.noise_w * scenario.radio.subcarriers)
+    limit = match_limit(scenario, name)
+    energy = (1 + limit * meter.timetable.groups) * (users if limit == scenario.ris.used else 1)
+    group = meter.uplink.hardware.groups.size
+    direct = direct * scenario.schemes[name].direct_link
+    return Gains(snr * users * meter.repeats * direct, snr * energy * group * cascade)
+
+
+def _most_gained(scenario: Scenario, name: str, users: int, gains: Gains) -> float:
+    """A hopeful figure for the share by which training raises the rate: each user's matched
+    surfaces serve it alone, as coherently as their pilots' SNR allows, and never age."""
+    scheme, N, M = scenario.schemes[name], scenario.ris.elements, scenario.base_stations.antennas
+    direct, cascade = gains.direct * scheme.direct_link, gains.cascade
+    snr = M * pilot_snrs(scenario, name, users, gains).cascade.sum(axis=0)
+    ranks = np.argsort(-cascade.sum(axis=0), axis=1).argsort(axis=1)
+    known = snr / (1 + snr) * (ranks < match_limit(scenario, name))
+    coherent = (np.pi / 4 * N) ** 2 / csi_of(scenario, name).group_size
+    untrained = direct + N * cascade.sum(axis=2)
+    trained = untrained + coherent * (cascade * known).sum(axis=2)
+    each = M * physics.max_power_w(scenario) / (pilot_meter(scenario, name).uplink.noise_w)
+    low, high = (
+        np.log1p(each @ g / (scenario.radio.subcarriers * users)).sum()
+        for g in (untrained, trained)
+    )
+    return float(high / low - 1) if low else np.inf
+
+
+def pilot_warnings(
+    scenario: Scenario, population: Population, gains: Gains | None = None
+) -> Iterator[str]:
+    """Without `gains`, only the built-in model's are looked at: other sources may be slow."""
+    slot_symbols, users = physics.slot_symbols(scenario), population.most_at_once
+    for name, scheme in scenario.schemes.items():
+        real, chooses = csi_of(scenario, name).is_real, meters.chooses_when(scenario, name)
+        # Adaptive matching takes only the pairs that fit.
+        cost = costs(scenario, name, users, matched=scheme.matching != "adaptive")
+        if cost.mean >= slot_symbols:
+            yield (
+                f"{name}: pilots fill the slot (up to {cost.mean:,.0f} symbols on average, of "
+                f"{slot_symbols:,g}), "
+                + ("so it will hardly train" if chooses else "which leaves no room for data")
+            )
+        elif real and not chooses and match_limit(scenario, name):
+            if gains is None and not scenario.channel.replaced_by:
+                gains = link_gains(scenario, population)
+            if gains is None or pilot_meter(scenario, name).uplink.hardware.amplifier:
+                continue
+            spent = (cost.mean - cost.sounding) / (slot_symbols - cost.sounding)
+            if (1 + _most_gained(scenario, name, users, gains)) * (1 - spent) < 1:
+                yield (
+                    f"{name}: training cannot pay: it takes {100 * spent:.2g} % of the symbols, "
+                    "more than the surfaces can add; raise surface_every or set it to auto, "
+                    "or use ris: random"
+                )

@@ -1,0 +1,72 @@
+"""What `check` prints."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from emulator.assembly import physics
+from emulator.base.arrays import FloatArray
+from emulator.preflight import budget
+from emulator.preflight.loading import survey
+from emulator.preflight.refusals import check
+from emulator.scenario.schema import Scenario, csi_of
+from emulator.scenario.sweep import Sweep
+
+
+class Table(NamedTuple):
+    titles: list[str]
+    rows: list[list[str]]
+    labels: int = 1  # the leading columns that are text
+
+
+def description(scenario: Scenario) -> Iterator[str | Table]:
+    found, sweep = survey(scenario), Sweep(scenario)
+    point = sweep.point(0)
+    population, time, warnings = check(point), point.time, list(found.warnings)
+    users, frames = population.most_at_once, -(-time.slots // time.slots_per_frame)
+    yield f"{scenario.name}: valid"
+    if scenario.is_study:
+        runs = f"{sweep.size:,} points × {sweep.replications:,} replications"
+        yield f"study    {runs} = {sweep.size * sweep.replications:,} runs; below, the first point"
+    yield (
+        "network  {B} stations × {M} antennas, {R} surfaces × {N} elements, {K} users × {U} "
+        "antennas, {P} subcarriers".format(**physics.sizes(point, users))
+    )
+    yield f"time     {time.slots:,} slots of {time.slot_s * 1e3:g} ms, in {frames:,} frames"
+    yield f"memory   about {found.memory_bytes / 1e9:.1f} GB for each process"
+    yield f"pilots   of {physics.slot_symbols(point):,g} symbols in a slot, at most:"
+    yield _symbols(point, users)
+    if population.visits and any(csi_of(point, name).is_real for name in point.schemes):
+        gains = budget.link_gains(point, population)
+        yield "pilot SNR of one coefficient of the median user's best link, and training time:"
+        yield _real_pilots(point, users, gains)
+        warnings += budget.pilot_warnings(point, population, gains)
+    yield from (f"Warning: {warning}" for warning in dict.fromkeys(warnings))
+
+
+def _symbols(scenario: Scenario, users: int) -> Table:
+    rows = []
+    for name, scheme in scenario.schemes.items():
+        cost, csi = budget.costs(scenario, name, users), csi_of(scenario, name)
+        percent = f"{100 * min(cost.mean / physics.slot_symbols(scenario), 1):.1f}"
+        symbols = [f"{count:,}" for count in (cost.survey, cost.training, cost.sounding)]
+        kind = csi.pilots if csi.estimator == "delta" else csi.estimator
+        rows.append([name, kind, *symbols, "auto" if scheme.surface_every == "auto" else percent])
+    return Table(["scheme", "csi", "first slot", "training", "sounding", "overhead %"], rows, 2)
+
+
+def _best_db(snr: FloatArray) -> str:
+    typical = np.median(snr.swapaxes(0, 1).reshape(snr.shape[1], -1).max(axis=1, initial=0))
+    return f"{10 * np.log10(typical):.1f}" if typical else "none"
+
+
+def _real_pilots(scenario: Scenario, users: int, gains: budget.Gains) -> Table:
+    symbol_ms, rows = 1e3 / scenario.radio.subcarrier_bandwidth_hz, []
+    for name in (name for name in scenario.schemes if csi_of(scenario, name).is_real):
+        cost = budget.costs(scenario, name, users)
+        direct, cascade = budget.pilot_snrs(scenario, name, users, gains)
+        times = [f"{(n - cost.sounding) * symbol_ms:.2f}" for n in (cost.training, cost.survey)]
+        trained = [_best_db(cascade), *times] if cost.survey > cost.sounding else ["", "", ""]
+        rows.append([name, _best_db(direct), *trained])
+    return Table(["scheme", "direct dB", "cascaded dB", "matched ms", "all pairs ms"], rows)

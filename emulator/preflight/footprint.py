@@ -1,0 +1,40 @@
+"""The memory that one run needs, estimated before anything is allocated."""
+
+from emulator.assembly.physics import sizes
+from emulator.channel.fading import WAVES
+from emulator.channel.spatial import ARRIVALS
+from emulator.csi.paper.tracking import TAPS
+from emulator.scenario.schema import Scenario, csi_of, match_limit
+
+LIBRARY_BYTES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
+_COMPLEX = 16
+
+
+def memory_estimate(scenario: Scenario, users: int) -> float:
+    """Peak bytes with `users` present at once."""
+    B, M, R, N, K, U, P = (float(size) for size in sizes(scenario, users).values())
+    to_users, incident = K * P * U * (B * M + R * N), B * R * P * N * M
+    snapshot = _COMPLEX * (to_users + incident)
+    total = LIBRARY_BYTES + 8 * snapshot
+    total += _COMPLEX * P * K * (K * (B + 4 * U) + 20 * B * M + 3 * U * U)
+    if scenario.channel.fading == "doppler":
+        scattering = scenario.channel.incident.rician_factor < float("inf")
+        total += 8 * WAVES * (to_users + scattering * incident)
+    if scenario.channel.fading == "spatial":
+        total += 8 * ARRIVALS * (P * (B * M + R * N) + (B + R) * K * (U + 2))
+    if scenario.channel.delay_spread_s is not None:
+        total += 6 * _COMPLEX * P * P
+    solver = _COMPLEX * B * B
+    for name, scheme in scenario.schemes.items():
+        if (csi := csi_of(scenario, name)).is_real and match_limit(scenario, name):
+            cascades = _COMPLEX * B * M * P * U * R * N  # of one user
+            total += cascades * K / csi.group_size  # a survey's pilots, until it ends
+            solver = max(solver, cascades * (2 * K / csi.group_size + 4 * min(K, 4)))
+            if scheme.phases not in ("ideal", "continuous"):
+                solver += 4 * _COMPLEX * (R * N / csi.group_size) ** 2
+        total += _COMPLEX * incident + scheme.tracking * TAPS * snapshot / 2
+        if scheme.solver == "cvxpy":
+            solver = max(solver, 1000 * P * K * K * R * N)
+        if scheme.matching == "lcr" and match_limit(scenario, name):
+            solver = max(solver, 12 * R**4)  # the cone's dense Hessian block and its factor
+    return total + solver

@@ -1,0 +1,163 @@
+"""`load_scenario`, and the survey that validates every point before anything runs."""
+
+import hashlib
+import json
+import os
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from emulator.assembly.plugins import Plugins, identity, load_plugins
+from emulator.assembly.population import has_text_ids
+from emulator.assembly.site import scene_of
+from emulator.base.errors import InputError
+from emulator.preflight.advice import advise
+from emulator.preflight.footprint import memory_estimate
+from emulator.preflight.refusals import check
+from emulator.preflight.unused import unused_in_figure
+from emulator.scenario import document
+from emulator.scenario.groups import MOBILITIES, TraceGroup
+from emulator.scenario.origin import KeyPath, Origin
+from emulator.scenario.overrides import assign
+from emulator.scenario.schema import Scenario, csi_of, origin_of
+from emulator.scenario.schemes import JOINT_SOLVERS, MATCHINGS
+from emulator.scenario.sweep import Sweep
+from emulator.scenario.validation import validate
+
+MAX_WARNINGS = 20
+
+
+@dataclass
+class Survey:
+    """What all the points of a scenario have between them."""
+
+    warnings: list[str] = field(default_factory=list)
+    schemes: list[str] = field(default_factory=list)
+    files: set[str] = field(default_factory=set)
+    plugins: set[str] = field(default_factory=set)
+    memory_bytes: float = 0.0
+    most_users: int = 0  # at once
+    text_ids: bool = False
+    real_pilots: bool = False
+
+
+def load_scenario(
+    source: str | PathLike[str] | Mapping[str, Any],
+    overrides: Mapping[str, Any] | None = None,
+    plugins: Plugins | None = None,
+) -> Scenario:
+    """Read and validate a YAML file, or a dict of the same shape.
+
+    `overrides` maps dotted keys to values, as `--set` does. `plugins` maps names that the scenario
+    uses to your own functions or classes, or lists the files that define them.
+    """
+    lines: dict[KeyPath, int] = {}
+    if isinstance(source, Mapping):
+        name, folder, data = "scenario", Path(), _plain(source)
+    else:
+        name, folder = str(source), Path(source).parent
+        data, lines = document.read_file(Path(source))
+        if isinstance(data, dict):
+            data.setdefault("name", Path(source).stem)
+    if not isinstance(data, dict):
+        cause = "is empty" if data is None else "is not a mapping of keys to values"
+        raise InputError(f"{name}: {cause}; `ris-emulator example mobility` writes a scenario")
+
+    overridden: set[KeyPath] = set()
+    for key, value in (overrides or {}).items():
+        try:
+            overridden.update(assign(data, key, _plain(value)))
+        except InputError as error:
+            raise InputError(f"{name} (--set): cannot set {key}: {error}") from None
+    data = {key: value for key, value in data.items() if value is not None}  # as if left out
+    if isinstance(data.get("schemes"), dict):
+        data["schemes"] = {k: {} if v is None else v for k, v in data["schemes"].items()}
+    loaded = load_plugins(plugins)
+    # Baselines and estimators are not reserved: a user's older plugin of that name goes first.
+    for clash in loaded.keys() & {*MATCHINGS, *JOINT_SOLVERS, *MOBILITIES}:
+        raise InputError(f"the plugin {clash} has the name of a built-in; rename it")
+    origin = Origin(name, os.path.abspath(folder), lines, frozenset(overridden), plugins=loaded)
+    scenario = validate(data, origin)
+    survey(scenario)
+    return scenario
+
+
+def _plain(value: Any) -> Any:
+    """A copy in YAML's types, from Python's tuples, ranges, paths and NumPy values."""
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | range):
+        return [_plain(item) for item in value]
+    if isinstance(value, PathLike):
+        return os.path.abspath(value)
+    return value.tolist() if hasattr(value, "tolist") else value
+
+
+def survey(scenario: Scenario) -> Survey:
+    """Check every point. The result is kept with the scenario, which cannot change."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"expected a scenario from load_scenario, not {type(scenario).__name__}")
+    memo = origin_of(scenario).memo
+    if memo.get("of") is not scenario:
+        memo.update(survey=_survey(scenario), of=scenario)
+    return memo["survey"]
+
+
+def _survey(scenario: Scenario) -> Survey:
+    origin, sweep, found = origin_of(scenario), Sweep(scenario), Survey()
+    if scenario.figure.lines not in (None, *sweep.columns):
+        raise origin.error(["figure", "lines"], f"is {scenario.figure.lines}, which is not swept")
+    found.warnings += unused_in_figure(scenario, sweep.columns)
+    for number in range(sweep.size):
+        point = sweep.point(number)
+        if point.channel.record and scenario.is_study:
+            raise origin.error(["channel", "record"], "is for a single run, not for a study")
+        population = check(point)
+        warnings = dict.fromkeys(found.warnings + advise(point, population))
+        found.warnings = list(warnings)[:MAX_WARNINGS]
+        found.schemes = list(dict.fromkeys([*found.schemes, *point.schemes]))
+        found.files.update(input_files(point))
+        found.plugins.update(origin.plugins.keys() & _names(point))
+        found.memory_bytes = max(
+            found.memory_bytes, memory_estimate(point, population.most_at_once)
+        )
+        found.real_pilots |= any(csi_of(point, name).is_real for name in point.schemes)
+        found.most_users = max(found.most_users, population.most_at_once)
+        found.text_ids |= has_text_ids(point)
+    return found
+
+
+def _names(scenario: Scenario) -> Iterator[str]:
+    yield from (group.mobility for group in scenario.users.groups)
+    yield scenario.channel.source or ""
+    yield scenario.csi.estimator
+    for name, scheme in scenario.schemes.items():
+        yield from (scheme.solver, scheme.matching, csi_of(scenario, name).estimator)
+
+
+def input_files(scenario: Scenario) -> list[str]:
+    """The absolute paths of the traces, the channel file and a user's own scene."""
+    traces = [group for group in scenario.users.groups if isinstance(group, TraceGroup)]
+    paths = [path for group in traces for path in (group.path, group.activity)]
+    if (keys := scenario.channel.ray_tracing) and os.path.isabs(keys.scene):
+        paths += [keys.scene, *map(str, scene_of(scenario).meshes)]
+    return [path for path in [*paths, scenario.channel.replay] if path]
+
+
+def resolved_yaml(scenario: Scenario) -> str:
+    """The scenario with its overrides and every default, as a file that loads."""
+    return document.to_yaml(scenario.model_dump(exclude_none=True))
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """Equal for two scenarios only if their results belong in one folder."""
+    found, plugins = survey(scenario), origin_of(scenario).plugins
+    text = json.dumps(scenario.model_dump(exclude_defaults=True))
+    for path in sorted(found.files, key=lambda path: (-len(path), path)):
+        with open(path, "rb") as file:
+            content = hashlib.file_digest(file, "sha256").hexdigest()
+        text = text.replace(json.dumps(path), "") + content
+    text += "".join(identity(plugins[name]) for name in sorted(found.plugins))
+    return hashlib.sha256(text.encode()).hexdigest()

@@ -1,0 +1,212 @@
+"""What makes a scenario impossible, beyond each value on its own."""
+
+import math
+
+import numpy as np
+
+from emulator.assembly import meters, physics
+from emulator.assembly.population import Population, declared_users, populate
+from emulator.assembly.site import milestones, scene_of
+from emulator.assembly.surface_parts import hardware, station_power_w
+from emulator.assembly.true_channels import replay
+from emulator.base.errors import InputError
+from emulator.base.machine import memory_bytes
+from emulator.base.randomness import Streams
+from emulator.base.text import gigabytes
+from emulator.channel.axes import AXES
+from emulator.matching.quadratic import check_searchable
+from emulator.precoding.problem import refusal_of
+from emulator.preflight.budget import pilot_meter
+from emulator.preflight.footprint import LIBRARY_BYTES, memory_estimate
+from emulator.scenario.groups import WaypointGroup
+from emulator.scenario.schema import (
+    Link,
+    Scenario,
+    csi_key,
+    csi_of,
+    match_limit,
+    origin_of,
+    plugins_of,
+)
+
+ON_TOP_M = 0.1
+MAX_WAYPOINTS = 1_000_000
+
+
+def check(scenario: Scenario) -> Population:
+    """Raise on the first fault; else give the users of the first replication."""
+    _check_sites(scenario)
+    _check_links(scenario)
+    _check_memory(scenario, declared_users(scenario))
+    _check_schemes(scenario)
+    _check_surfaces(scenario)
+    _check_walks(scenario)
+    population = populate(scenario, Streams(scenario.seed))
+    _check_memory(scenario, population.most_at_once)
+    _check_pilots(scenario, population.most_at_once)
+    _check_spacing(scenario, population)
+    _check_events(scenario, population)
+    if scenario.channel.replay is not None:
+        replay(scenario, population.users)
+    if scenario.channel.ray_tracing is not None:
+        scene_of(scenario)
+        milestones(scenario, population)
+    return population
+
+
+def _check_sites(scenario: Scenario) -> None:
+    error, stations, ris = origin_of(scenario).error, scenario.base_stations, scenario.ris
+    if scenario.time.duration_s < scenario.time.slot_s * (1 - 1e-9):
+        raise error(["time", "duration_s"], f"is less than one slot of {scenario.time.slot_s:g} s")
+    for section, sites, key, values in [
+        ("base_stations", stations, "max_power_dbm", stations.max_power_dbm),
+        ("ris", ris, "facing", ris.facing),
+    ]:
+        listed = len(sites.positions_m)
+        if sites.used > listed:
+            raise error([section, "count"], f"is {sites.used}, but positions_m lists only {listed}")
+        if values is not None and len(values) not in (1, listed):
+            raise error([section, key], f"has {len(values)} entries: give one, or all {listed}")
+    if stations.used == 0:
+        raise error(["base_stations", "positions_m"], "gives no station; one at least is needed")
+    if not all(math.hypot(*direction) > 1e-9 for direction in ris.facing or ()):
+        raise error(["ris", "facing"], "holds [0, 0, 0], which is not a direction")
+
+
+def _check_links(scenario: Scenario) -> None:
+    """A key that its model does not read would be a silent no-op."""
+    origin = origin_of(scenario)
+    for name in AXES:
+        link: Link = getattr(scenario.channel, name)
+        unread = ("los",) if link.model == "paper" else ("reference_db", "exponent")
+        for key in unread:
+            if getattr(link, key) != type(link).model_fields[key].default and not origin.swept:
+                raise origin.error(["channel", name, key], f"does not apply to model {link.model}")
+
+
+def _check_memory(scenario: Scenario, users: int) -> None:
+    needed, allowed = memory_estimate(scenario, users), memory_bytes()
+    if allowed < LIBRARY_BYTES:
+        raise InputError(
+            f"any run needs about {gigabytes(LIBRARY_BYTES)} of memory, and this process may use "
+            f"{gigabytes(allowed)}; raise ulimit -v, or the job's or the container's limit"
+        )
+    if needed > allowed:
+        sizes = physics.sizes(scenario, users)
+        paths = {
+            "B": ["base_stations", "positions_m"],
+            "M": ["base_stations", "antennas"],
+            "R": ["ris", "positions_m"],
+            "N": ["ris", "elements"],
+            "K": ["users", "groups"],
+            "U": ["users", "antennas"],
+            "P": ["radio", "subcarriers"],
+        }
+        listed = ", ".join(f"{axis} = {size:,}" for axis, size in sizes.items())
+        raise origin_of(scenario).error(
+            paths[max(sizes, key=sizes.__getitem__)],
+            f"makes the network too large: {listed} needs about {gigabytes(needed)} of memory, "
+            f"and this process may use {gigabytes(allowed)}",
+        )
+
+
+def _check_schemes(scenario: Scenario) -> None:
+    error, surfaces, plugins = origin_of(scenario).error, scenario.ris.used, plugins_of(scenario)
+    for name, scheme in scenario.schemes.items():
+        if (scheme.max_matched or 0) > surfaces > 0:
+            cause = f"is {scheme.max_matched}, but there are only {surfaces} surfaces"
+            raise error(["schemes", name, "max_matched"], cause)
+        if scheme.matching == "exhaustive":
+            with origin_of(scenario).blaming(["schemes", name, "matching"], "is too large"):
+                check_searchable(surfaces, match_limit(scenario, name))
+        for key in ("solver", "matching"):
+            if getattr(scheme, f"{key}_options") and getattr(scheme, key) not in plugins:
+                cause = f"is for plugins, and {getattr(scheme, key)} is built in"
+                raise error(["schemes", name, f"{key}_options"], cause)
+
+
+def _check_walks(scenario: Scenario) -> None:
+    for g, group in enumerate(scenario.users.groups):
+        if isinstance(group, WaypointGroup):
+            leg_m = math.dist(*group.area_m) / 3 + group.pause_s * group.speed_mps[-1]
+            walked_m = group.count * scenario.time.duration_s * group.speed_mps[-1]
+            if walked_m > MAX_WAYPOINTS * leg_m:
+                cause = f"is too small for the duration: it gives over {MAX_WAYPOINTS:,} waypoints"
+                raise origin_of(scenario).error(["users", "groups", g, "area_m"], cause)
+
+
+def _check_spacing(scenario: Scenario, population: Population) -> None:
+    """Positions that the scenario spells out. Random walks and traces only get a warning."""
+    error = origin_of(scenario).error
+    stations, surfaces = physics.station_positions(scenario), physics.surface_positions(scenario)
+    for r, surface in enumerate(surfaces):
+        for b in np.flatnonzero(np.linalg.norm(stations - surface, axis=1) < ON_TOP_M):
+            raise error(["ris", "positions_m", r], f"puts surface {r} on top of station {b}")
+    for visit in population.visits:
+        g, n = visit.key
+        if getattr(scenario.users.groups[g], "positions_m", None) is None:
+            continue
+        for kind, sites in [("station", stations), ("surface", surfaces)]:
+            for site in np.flatnonzero(visit.track.nearest_m(sites) < ON_TOP_M):
+                cause = f"puts user {visit.id} on top of {kind} {site}; keep them 1 m apart"
+                raise error(["users", "groups", g, "positions_m", n], cause)
+
+
+def _check_events(scenario: Scenario, population: Population) -> None:
+    error = origin_of(scenario).error
+    counts = {"station": scenario.base_stations.used, "ris": scenario.ris.used}
+    for e, event in enumerate(scenario.events):
+        for key, count in counts.items():
+            if (index := getattr(event, key)) is not None and index >= count:
+                raise error(
+                    ["events", e, key], f"is {index}, but there are {count}, counted from 0"
+                )
+        if event.user is not None and all(str(v.id) != str(event.user) for v in population.visits):
+            raise error(["events", e, "user"], f"is {event.user!r}, but no such user appears")
+
+
+def _check_surfaces(scenario: Scenario) -> None:
+    error = origin_of(scenario).error
+    for name, scheme in scenario.schemes.items():
+        if refusal := refusal_of(hardware(scenario, name).surface, scheme.phases, scheme.solver):
+            raise error(["schemes", name, refusal[0]], refusal[1])
+        if station_power_w(scenario, name).min() <= 0:
+            cause = f"leaves the stations nothing once {scenario.ris.used} surfaces have that share"
+            raise error(["schemes", name, "surface", "power_dbm"], cause)
+
+
+def _check_pilots(scenario: Scenario, users: int) -> None:
+    error, slot_symbols = origin_of(scenario).error, physics.slot_symbols(scenario)
+    for name, scheme in scenario.schemes.items():
+        own, trains = csi_of(scenario, name), match_limit(scenario, name) > 0
+        if own.estimator_options and own.estimator not in origin_of(scenario).plugins:
+            cause = f"is for plugins, and {own.estimator} is built in"
+            raise error(csi_key(scenario, name, "estimator_options"), cause)
+        if own.group_size > scenario.ris.elements:
+            cause = f"is {own.group_size}, but a surface has only {scenario.ris.elements} elements"
+            raise error(csi_key(scenario, name, "group_size"), cause)
+        if not own.is_real:
+            if own.group_size > 1 and trains:
+                cause = (
+                    f"needs real pilots, but {name} has estimator delta; use ls, lmmse or kalman"
+                )
+                raise error(csi_key(scenario, name, "group_size"), cause)
+            continue
+        if scheme.tracking:
+            cause = "is for estimator delta; on real pilots, estimator kalman tracks"
+            raise error(["schemes", name, "tracking"], cause)
+        meter, users = pilot_meter(scenario, name), max(users, 1)
+        if meter.sounding_symbols(users) >= slot_symbols:
+            raise error(
+                csi_key(scenario, name, "repeats" if meter.repeats > 1 else "estimator"),
+                f"gives a sounding of {meter.sounding_symbols(users):,} symbols for {users} users, "
+                f"but a slot has only {slot_symbols:,g}; lower repeats, or lengthen the slot",
+            )
+        slots = meters.survey_slots(meter, users, scenario.ris.used)
+        frame = scenario.time.slots_per_frame
+        if trains and slots > frame and not meters.chooses_when(scenario, name):
+            raise error(
+                ["schemes", name],
+                f"needs {slots:,.0f} slots to train every pair, but a frame has only {frame}; "
+                "raise csi.group_size or time.slots_per_frame",
+            )

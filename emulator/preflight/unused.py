@@ -1,0 +1,101 @@
+"""Warnings for keys that are set, but that nothing reads."""
+
+from collections.abc import Collection, Iterable, Iterator
+from typing import NamedTuple
+
+from pydantic import BaseModel
+
+from emulator.base.text import suggestion
+from emulator.channel.axes import AXES
+from emulator.scenario.csi import Exact
+from emulator.scenario.origin import KeyPath, dotted
+from emulator.scenario.schema import Figure, Scenario, csi_of, origin_of
+from emulator.scenario.schemes import JOINT_SOLVERS, Scheme
+
+
+class Rule(NamedTuple):
+    holds: bool
+    reason: str
+    unread: Iterable[str]
+
+
+def _unread(scenario: Scenario, path: KeyPath, section: BaseModel, *rules: Rule) -> Iterator[str]:
+    """A key at its default cannot be told from one left out, and a sweep may set keys broadly."""
+    reasons = {key: why for holds, why, keys in reversed(rules) if holds for key in keys}
+    for key, field in type(section).model_fields.items():
+        default = field.get_default(call_default_factory=True, validated_data={})
+        changed = getattr(section, key) != default
+        if key in reasons and changed and (*path, key) not in origin_of(scenario).swept:
+            yield f"{dotted(path)}: {reasons[key]}, so {key} has no effect"
+
+
+def _scheme_rules(scheme: Scheme, exact: bool) -> list[Rule]:
+    matching = ["matching", "matching_latency_s", "rematch_drop", "surface_every"]
+    search = ["starts", "tolerance", "max_iterations", "accelerate"]
+    return [
+        Rule(scheme.ris != "optimized", f"ris is {scheme.ris}", [*matching, "max_matched"]),
+        Rule(scheme.ris == "absent", "ris is absent", ["phases", "surface"]),
+        Rule(
+            scheme.matching == "all" and scheme.max_matched != 0, "matching is all", ["max_matched"]
+        ),
+        Rule(
+            exact and scheme.max_matched != 0,
+            "estimator exact knows every pair",
+            ["matching", "max_matched", "matching_latency_s", "tracking"],
+        ),
+        Rule(scheme.weights == "fixed", "weights is fixed", ["fairness_window_s"]),
+        Rule(scheme.solver not in JOINT_SOLVERS, f"solver is {scheme.solver}", search),
+        Rule(scheme.solver != "fast", f"solver is {scheme.solver}", ["accelerate"]),
+    ]
+
+
+def _csi_rules(scenario: Scenario, names: Iterable[str]) -> list[Rule]:
+    """For the keys that these schemes share. A sweep may make another estimator read them."""
+    if any(path[-1] in ("estimator", "csi") for path in origin_of(scenario).swept):
+        return []
+    used = [csi_of(scenario, name) for name in names]
+    counted, sent = ["delta", "pilots"], ["pilot_power_dbm", "repeats"]
+    exact = all(isinstance(csi, Exact) for csi in used)
+    return [
+        Rule(exact, "estimator is exact", [*counted, *sent, "delay_s", "group_size"]),
+        Rule(all(csi.estimator != "delta" for csi in used), "the pilots are real", counted),
+        Rule(not any(csi.is_real for csi in used), "estimator is delta", sent),
+    ]
+
+
+def unused_keys(scenario: Scenario) -> Iterator[str]:
+    channel = scenario.channel
+    replaced, why = (bool(channel.replaced_by), f"channel.{''.join(channel.replaced_by)} is set")
+    traced = Rule(bool(channel.ray_tracing), why, ["fading", "line_of_sight"])
+    yield from _unread(
+        scenario, ("channel",), channel, Rule(replaced, why, ["delay_spread_s"]), traced
+    )
+    given = Rule(bool(channel.replay or channel.source), why, ["facing", "spacing", "pattern"])
+    yield from _unread(scenario, ("ris",), scenario.ris, given)
+    for name in AXES:
+        link = getattr(channel, name)
+        read = {"extra_loss_db", "rician_factor" * (name == "incident")}
+        keys = type(link).model_fields.keys() - read
+        paper = Rule(link.model == "paper", "model is paper", ["shadowing"])
+        yield from _unread(scenario, ("channel", name), link, Rule(replaced, why, keys), paper)
+    yield from _unread(scenario, ("csi",), scenario.csi, *_csi_rules(scenario, scenario.schemes))
+    for name, scheme in scenario.schemes.items():
+        if scheme.csi:
+            yield from _unread(
+                scenario, ("schemes", name, "csi"), scheme.csi, *_csi_rules(scenario, [name])
+            )
+        if scheme.surface_every != "auto" and scheme.surface_every > scenario.time.slots_per_frame:
+            yield f"schemes.{name}: surface_every is longer than a frame, and each frame trains"
+        rules = _scheme_rules(scheme, isinstance(csi_of(scenario, name), Exact))
+        yield from _unread(scenario, ("schemes", name), scheme, *rules)
+
+
+def unused_in_figure(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
+    if not scenario.is_study:
+        rule = Rule(True, "this is a single run", Figure.model_fields)
+        yield from _unread(scenario, ("figure",), scenario.figure, rule)
+        return
+    for key in scenario.figure.labels:
+        if key not in swept:
+            hint = f" {suggestion(key, swept)}" if swept else ""
+            yield f"figure.labels: {key} is not swept, so its label has no effect{hint}"

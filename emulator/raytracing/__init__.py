@@ -1,0 +1,1 @@
+"""All that knows Sionna RT: scenes, the child process, the cache, and paths as channels."""

@@ -1,0 +1,36 @@
+"""What a scenario's results say about it."""
+
+from emulator.assembly import physics
+from emulator.preflight.loading import fingerprint, survey
+from emulator.results import manifest as manifests
+from emulator.results.manifest import Manifest, Study
+from emulator.scenario.schema import Scenario
+from emulator.scenario.sweep import Sweep
+
+
+def manifest_of(scenario: Scenario) -> Manifest:
+    found, study = survey(scenario), None
+    if scenario.is_study:
+        sweep = Sweep(scenario)
+        study = Study(
+            axes=sweep.axes,
+            values=sweep.columns,
+            held=sweep.own_steps(),
+            replications=sweep.replications,
+            **scenario.figure.model_dump(),
+        )
+    return Manifest(
+        name=scenario.name,
+        seed=scenario.seed,
+        versions=manifests.package_versions(),
+        fingerprint=fingerprint(scenario),
+        schemes=found.schemes,
+        slots=scenario.time.slots,
+        slot_s=scenario.time.slot_s,
+        stations_m=physics.station_positions(scenario).tolist(),
+        surfaces_m=physics.surface_positions(scenario).tolist(),
+        text_ids=found.text_ids,
+        warnings=list(found.warnings),
+        real_pilots=found.real_pilots,
+        study=study,
+    )

@@ -1,0 +1,71 @@
+import numpy as np
+import pytest
+from scipy.special import j0
+
+from emulator.base.randomness import Streams, complex_normal
+from emulator.channel.fading import DopplerFading
+from emulator.channel.source import Moment
+from emulator.csi.overhead import PilotDebt
+from emulator.csi.paper.counts import Counts
+from emulator.csi.paper.delta import DeltaMeter, with_error
+from emulator.csi.paper.tracking import TAPS, FixedTracker, UserTracker
+from emulator.mobility.track import Positions
+from tests.support import random_channels
+
+
+def test_the_error_power_is_delta_times_each_coefficients_own():
+    truth = random_channels(0, N=4000)
+    meter = DeltaMeter(0.3, Counts("none", 2, 2, 4000, 1, 100), Streams(0))
+    now = Moment(5, 0.05, [], [], lambda time_s: (None, truth))
+    seen, _ = meter.train(now, np.ones((3, 2), bool), None, survey=True)
+    relative = seen.reflected / truth.reflected - 1
+    for part in (relative[np.abs(truth.reflected) < 0.1], relative[np.abs(truth.reflected) > 0.1]):
+        assert np.mean(np.abs(part) ** 2) == pytest.approx(0.3, rel=0.03)
+        assert abs(part.mean()) < 0.02 and abs(np.mean(part**2)) < 0.02
+
+
+@pytest.mark.parametrize(
+    ("model", "steady", "first"),
+    [("least_squares", 808, 808), ("known_incident", 2 * (4 + 8 * 17), 280 + 350), ("none", 0, 0)],
+)
+def test_pilot_counts(model, steady, first):
+    pilots = Counts(model, 2, surfaces=7, elements=50, incident_rank=3, slot_symbols=3600)
+    assert (pilots.symbols(4, 8), pilots.symbols(4, 8, first_slot=True)) == (steady, first)
+    assert pilots.symbols(4, 0, first_slot=True) == (8 if steady else 0)
+
+
+def test_pilots_that_do_not_fit_are_owed():
+    debt = PilotDebt(100)
+    assert [debt.overhead_fraction(n) for n in (250, 10, 10, 10)] == [1, 1, 0.7, 0.1]
+
+
+@pytest.mark.parametrize("delay_s", [0, 0.02])
+def test_tracking_reaches_the_wiener_error(delay_s):
+    fading, rng = DopplerFading("direct", (1, 6000), Streams(0), 0.1), np.random.default_rng(0)
+    tracker = UserTracker(0.3, 0.1, delay_s)
+
+    def at(time_s):
+        user = Positions([(0, 0)], [0], np.zeros((1, 3)), np.array([time_s]), np.ones(1))
+        return fading(0, user), user
+
+    for slot in range(TAPS + 5):
+        truth, user = at(0.01 * slot)
+        estimate = tracker.update(with_error(truth, 0.3, complex_normal(rng, truth.shape)), user)
+    phases = 2 * np.pi * 0.1 * np.arange(TAPS)
+    cross = j0(phases + 2 * np.pi * delay_s / 0.1)
+    least = 1 - cross @ np.linalg.solve(j0(phases[:, None] - phases) + 0.3 * np.eye(TAPS), cross)
+    error = np.mean(np.abs(estimate - at(0.01 * slot + delay_s)[0]) ** 2)
+    assert error == pytest.approx(least, rel=0.08)
+
+
+def test_a_fixed_link_is_averaged_until_it_is_blocked_or_down():
+    tracker, rng = FixedTracker(0.3), np.random.default_rng(0)
+
+    def error(level):
+        truth = np.full((1, 1, 4000), level, complex)
+        estimate = tracker.update(with_error(truth, 0.3, complex_normal(rng, truth.shape)))
+        return np.mean(np.abs(estimate - truth) ** 2)
+
+    assert [error(1) for _ in range(TAPS)][-1] == pytest.approx(0.3 / (TAPS + 0.3), rel=0.1)
+    assert error(0) == 0
+    assert error(0.1) == pytest.approx(0.01 * 0.3 / 1.3, rel=0.1)
