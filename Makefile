@@ -6,7 +6,7 @@ BIN := .venv/bin
 .PHONY: run test lint paper benchmark kills laws lowest newest raytracing
 
 run: .venv/run.stamp
-	$(BIN)/python -m emulator scenarios/mobility.yaml
+	$(BIN)/python -m emulator scenarios/nr_street.yaml
 
 test: .venv/dev.stamp
 	$(BIN)/python -m pytest -q -n auto --maxprocesses 4

@@ -14,6 +14,7 @@ SECTIONS = {
     "kernels": solvers.share_of_peak,
     "growth": solvers.growth,
     "slot": engine.parts_of_a_slot,
+    "ageing": engine.ageing,
     "sources": engine.channel_sources,
     "hardware": solvers.hardware,
     "traces": engine.trace_reading,

@@ -119,3 +119,26 @@ def trace_reading() -> Rows:
                 seconds[attempt, size] = timed(partial(read_trace, TraceOptions(path)))[0]
             short, long = seconds.min(axis=0)
             yield [name, f"{short:.2f}", f"{long:.2f}", f"{long / short:.1f}"]
+
+
+def ageing() -> Rows:
+    """mobility.yaml with its channels aged and held, in turns."""
+    yield ["speed, m/s", "schemes", "ms for a held slot", "aged over held"]
+    for speed_mps in (0.5, 1.4, 5, 15, 30):
+        keys = {"users.groups.0.velocity_mps": [speed_mps, 0, 0], "time.duration_s": 2}
+        keys["users.groups.1.speed_mps"] = speed_mps
+        alone = {"schemes": {"two_timescale": {"matching": "lcr", "max_matched": 2}}}
+        for name, schemes in [("all three", {}), ("two_timescale", alone)]:
+            pair = [
+                load_scenario(SCENARIOS / "mobility.yaml", keys | schemes | {"time.ageing": aged})
+                for aged in (False, True)
+            ]
+            held, aged = np.min(
+                [[timed(partial(run, s))[0] for s in pair] for _ in range(4)], axis=0
+            )
+            yield [
+                f"{speed_mps:g}",
+                name,
+                f"{1e3 * held / pair[0].time.slots:.2f}",
+                f"{aged / held:.2f}",
+            ]

@@ -10,7 +10,7 @@ from pydantic import BaseModel
 
 import emulator
 from emulator import report, rl
-from emulator.scenario import csi, groups, schema, surfaces
+from emulator.scenario import csi, groups, links, radio, schema, sites, surfaces
 from emulator.scenario.schemes import Scheme
 
 PAGE = Path(__file__).with_name("scenario.md")
@@ -21,6 +21,7 @@ INTERNAL = {
     "during",
     "milestones",
     "nearest_m",
+    "reach_m",
     "top_speed_mps",
     "travelled_by",
 }
@@ -28,9 +29,9 @@ MARK = "<!-- Below this line, reference.py writes the page from the schema. -->\
 SECTIONS: dict[str, type[BaseModel]] = {
     "Top level": schema.Scenario,
     "`time`": schema.Time,
-    "`radio`": schema.Radio,
-    "`base_stations`": schema.BaseStations,
-    "`ris`": schema.Surfaces,
+    "`radio`": radio.Radio,
+    "`base_stations`": sites.BaseStations,
+    "`ris`": sites.Surfaces,
     "`users`": groups.Users,
     "A group with `mobility: static`": groups.StaticGroup,
     "Its `disc`": groups.Disc,
@@ -38,9 +39,9 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "A group with `mobility: random_waypoint`": groups.WaypointGroup,
     "A group with `mobility: trace`": groups.TraceGroup,
     "A group whose `mobility` names a plugin": groups.PluginGroup,
-    "`channel`": schema.Channel,
-    "`channel.direct`, `channel.incident` and `channel.reflected`": schema.Link,
-    "`channel.ray_tracing`": schema.RayTracing,
+    "`channel`": links.Channel,
+    "`channel.direct`, `channel.incident` and `channel.reflected`": links.Link,
+    "`channel.ray_tracing`": links.RayTracing,
     "`csi`": csi.Csi,
     "`energy`": schema.Energy,
     "An entry of `events`": schema.Event,
@@ -52,7 +53,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
 
 def default(section: type[BaseModel], key: str) -> str:
     """The three link types share their keys, and differ in some defaults."""
-    kinds = [section, *(section.__subclasses__() if section is schema.Link else [])]
+    kinds = [section, *(section.__subclasses__() if section is links.Link else [])]
     fields = [kind.model_fields[key] for kind in kinds]
     if fields[0].is_required():
         return "required"

@@ -1,7 +1,7 @@
 # Adaptive matching against fixed limits, at 2,000 and 10,000 symbols a slot.
 name: adaptive
 seed: 1
-time: {duration_s: 2, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 2, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
 base_stations:
   antennas: 2

@@ -1,7 +1,7 @@
 # The joint precoder against MRT, zero forcing, and central and local regularised zero forcing.
 name: baselines
 seed: 1
-time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}
+time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20, ageing: false}  # as in the paper
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
 base_stations:
   antennas: 2

@@ -1,7 +1,7 @@
 # Links blocked at random and on a schedule, and a station that fails.
 name: blockage
 seed: 1
-time: {duration_s: 6, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 6, slot_s: 0.01, slots_per_frame: 50, ageing: true}
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
 base_stations:
   antennas: 2

@@ -1,7 +1,7 @@
 # A large network: 16 stations, 16 surfaces of 256 elements and 32 users, for 100 slots.
 name: city
 seed: 1
-time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper
 radio: {carrier_hz: 3.5e9, subcarriers: 8, subcarrier_bandwidth_hz: 2.88e6, noise_dbm: -80}
 base_stations:
   antennas: 4

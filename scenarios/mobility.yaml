@@ -4,7 +4,8 @@ name: mobility
 seed: 1
 
 # A slot is the small timescale (acquire, precode); a frame is the large one (match).
-time: {duration_s: 15, slot_s: 0.01, slots_per_frame: 50}
+# With `ageing`, the channel moves on between the pilots and the data.
+time: {duration_s: 15, slot_s: 0.01, slots_per_frame: 50, ageing: true}
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
 
 base_stations:

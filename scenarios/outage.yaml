@@ -1,7 +1,7 @@
 # Two surfaces fail in mid-frame and return. An early re-match shortens the loss.
 name: outage
 seed: 1
-time: {duration_s: 4, slot_s: 0.01, slots_per_frame: 100}
+time: {duration_s: 4, slot_s: 0.01, slots_per_frame: 100, ageing: false}  # as in the paper
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -95}
 base_stations:
   antennas: 2

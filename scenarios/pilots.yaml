@@ -1,7 +1,7 @@
 # Real pilots in a blocked street: surfaces pay most when they are trained, then held.
 name: pilots
 seed: 1
-time: {duration_s: 4, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 4, slot_s: 0.01, slots_per_frame: 50, ageing: true}
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -111}
 base_stations:
   antennas: 2
@@ -9,12 +9,12 @@ base_stations:
   positions_m: [[0, -50, 10], [40, -50, 10], [80, -50, 10], [120, -50, 10], [160, -50, 10]]
 ris:
   elements: 100
-  positions_m: [[20, 10, 6], [40, 10, 6], [60, 10, 6], [80, 10, 6], [100, 10, 6], [120, 10, 6], [140, 10, 6]]
+  positions_m: [[20, 11, 6], [40, 11, 6], [60, 10, 6], [80, 11, 6], [100, 10, 6], [120, 11, 6], [140, 10, 6]]
 users:
   antennas: 2
   groups:
     - {mobility: linear, positions_m: [[22, 0, 1.5], [55, 0, 1.5]], velocity_mps: [1.4, 0, 0]}
-    - {mobility: random_waypoint, count: 2, area_m: [[80, -3], [150, 5]], speed_mps: [0.8, 1.4]}
+    - {mobility: random_waypoint, count: 2, area_m: [[80, -7], [150, 1]], speed_mps: [0.8, 1.4]}
 channel:  # buildings stand between the stations and the street, but the surfaces see both
   direct: {model: umi, los: false, shadowing: false, extra_loss_db: 40}
   incident: {model: umi, los: true, shadowing: false}

@@ -2,7 +2,7 @@
 # Needs the extra: pip install ".[raytracing]". The first run traces for a minute or so.
 name: site
 seed: 1
-time: {duration_s: 16, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 16, slot_s: 0.01, slots_per_frame: 50, ageing: true}
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -111}
 base_stations:
   antennas: 2

@@ -1,7 +1,7 @@
 # Rate against user speed, when the estimate is one slot old.
 name: speed
 seed: 1
-time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
 base_stations:
   antennas: 2

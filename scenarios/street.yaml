@@ -1,7 +1,7 @@
 # Pedestrians from a trace file come and go on a street, with 3GPP UMi propagation.
 name: street
 seed: 1
-time: {duration_s: 12, slot_s: 0.01, slots_per_frame: 50}
+time: {duration_s: 12, slot_s: 0.01, slots_per_frame: 50, ageing: true}
 radio: {carrier_hz: 3.5e9, subcarriers: 4, subcarrier_bandwidth_hz: 360e3, noise_dbm: -105}
 base_stations:
   antennas: 4

@@ -55,7 +55,9 @@ def run_small(overrides=None, plugins=None, **options):
 
 
 def mobility(overrides):
-    return run(load_scenario(SCENARIOS / "mobility.yaml", overrides), workers=1)
+    return run(
+        load_scenario(SCENARIOS / "mobility.yaml", {"time.ageing": False} | overrides), workers=1
+    )
 
 
 def means(results, column="sum_rate"):
@@ -203,3 +205,7 @@ def free_space(carrier_hz=3.5e9):
     link = {"reference_db": 20 * np.log10(299_792_458 / carrier_hz / (4 * np.pi)), "exponent": 2}
     links = dict.fromkeys(["direct", "incident", "reflected"], link | {"rician_factor": np.inf})
     return {"channel": links | {"line_of_sight": "spherical"}}
+
+
+def banded(**radio):
+    return {"radio": {"bandwidth_hz": 20e6} | radio, "time.slot_s": 0.005, "time.duration_s": 0.04}

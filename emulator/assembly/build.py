@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Iterable
 
-from emulator.assembly import controllers, meters, physics, surface_parts
+from emulator.assembly import controllers, meters, physics, spectrum, surface_parts
 from emulator.assembly.population import populate
 from emulator.assembly.site import buildings
-from emulator.assembly.true_channels import channel_source
+from emulator.assembly.true_channels import channel_source, notes
 from emulator.base.randomness import Streams
 from emulator.base.threads import one_blas_thread
 from emulator.channel.source import ChannelSource, incident_is_fixed
@@ -16,12 +16,12 @@ from emulator.engine.engine import Engine
 from emulator.engine.faults import Fault, Faults
 from emulator.engine.feedback import DropDetector
 from emulator.engine.frames import Frames
-from emulator.engine.network import Network
+from emulator.engine.network import Ageing, Network
 from emulator.engine.rows import Rows
 from emulator.engine.slots import Slots
 from emulator.mobility.track import TIME_TOLERANCE_S
 from emulator.results.log import Log
-from emulator.scenario.schema import Scenario, csi_of, match_limit
+from emulator.scenario.schema import Scenario, ages, csi_of, match_limit
 
 Tap = Callable[[ChannelSource, dict[str, int]], ChannelSource]
 
@@ -49,7 +49,10 @@ def build(
         (visit, range(own.start, own.stop + (own.stop == last and visit.track.end_s >= end_s)))
         for visit, own in population.stays
     ]
-    network = Network(stays, source, faults, clock, log)
+    ageing = Ageing(
+        physics.wavelength_m(scenario), notes(scenario, population.users).least_turn_rad
+    )
+    network = Network(stays, source, faults, clock, log, ageing if ages(scenario) else None)
 
     def slots(name: str) -> Slots:
         scheme, hardware = scenario.schemes[name], surface_parts.hardware(scenario, name)
@@ -69,7 +72,7 @@ def build(
             detector=DropDetector(scheme.rematch_drop) if scheme.rematch_drop else None,
         )
         gains = GainControl(hardware, controller, acquisition) if hardware.amplifier else None
-        rows = Rows(name, clock, log, scenario.radio.subcarrier_bandwidth_hz)
+        rows = Rows(name, clock, log, spectrum.link_rate(scenario).bandwidth_hz)
         return Slots(
             frames,
             Decider(acquisition, controller, gains),

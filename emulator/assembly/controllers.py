@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from emulator.assembly import meters, physics, surface_parts
+from emulator.assembly import meters, spectrum, surface_parts
 from emulator.assembly.plugins import instantiate
 from emulator.base.randomness import Streams
 from emulator.csi.overhead import PilotDebt
@@ -19,7 +19,7 @@ from emulator.precoding.baselines import BASELINES, Baseline
 from emulator.precoding.solver import JointPrecoder
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario, match_limit, origin_of, plugins_of
-from emulator.surface.models import ActiveSurface
+from emulator.surface.models import ActiveSurface, MeasuredSurface
 from emulator.surface.phases import random_phases
 
 
@@ -55,13 +55,15 @@ def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
     drawn = random_phases(streams("phases"), (scenario.ris.used, groups.count))
     if isinstance(surface, ActiveSurface) and not match_limit(scenario, name):
         # Nobody will set these gains, so they start at the top, and the amplifiers back off.
-        idle_w = np.full(drawn.shape, scenario.radio.subcarriers * surface.noise_w)
+        idle_w = np.full(drawn.shape, spectrum.subcarriers(scenario) * surface.noise_w)
         drawn = surface.evenly(drawn, idle_w)
+    if isinstance(surface, MeasuredSurface):  # each state is as likely as any other
+        drawn = streams("states").choice(np.array(surface.states), drawn.shape)
     return Controller(
         precoder=precoder or built_in,
         matcher=matcher or MATCHERS[scheme.matching],
         max_power_w=surface_parts.station_power_w(scenario, name),
-        noise_w=physics.noise_w(scenario),
+        noise_w=spectrum.noise_w(scenario),
         reflection=surface.project(drawn, scheme.phases)[: 0 if scheme.ris == "absent" else None],
         streams=streams,
         phases=surface_parts.phases(scenario, name),
@@ -79,7 +81,12 @@ def scorer(scenario: Scenario, name: str) -> Scorer:
     elements = reach.surfaces * scenario.ris.used * scenario.ris.elements
     fixed_w += elements * watts(energy.element_dbm)
     power = PowerModel(energy.amplifier_factor, fixed_w, watts(energy.user_dbm))
-    debt = PilotDebt(physics.slot_symbols(scenario))
+    debt = PilotDebt(spectrum.slot_symbols(scenario))
     return Scorer(
-        physics.noise_w(scenario), debt, surface_parts.hardware(scenario, name), reach, power
+        spectrum.noise_w(scenario),
+        spectrum.link_rate(scenario),
+        debt,
+        surface_parts.hardware(scenario, name),
+        reach,
+        power,
     )

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from emulator.assembly import physics, surface_parts
+from emulator.assembly import physics, spectrum, surface_parts
 from emulator.assembly.plugins import checked_copy, instantiate
 from emulator.base.randomness import Streams
 from emulator.channel.axes import AXES
@@ -14,19 +14,29 @@ from emulator.channel.snapshot import Channels
 from emulator.channel.source import Reach
 from emulator.csi.acquisition import Acquisition, Meter
 from emulator.csi.air.codebooks import two_states
-from emulator.csi.air.meter import PilotMeter
+from emulator.csi.air.meter import Ageing, PilotMeter
 from emulator.csi.air.pilots import Estimator, Pilots, least_squares
 from emulator.csi.air.timetable import Timetable, portions
 from emulator.csi.air.transmission import Uplink
+from emulator.csi.estimators.drift import Drift
 from emulator.csi.estimators.kalman import Kalman
 from emulator.csi.estimators.lmmse import Lmmse
+from emulator.csi.paper.counts import Counts
 from emulator.csi.paper.delta import DeltaMeter
 from emulator.csi.paper.tracking import FixedTracker, UserTracker
 from emulator.csi.repeats import AutoRepeats
 from emulator.csi.schedule import Auto, Every, Schedule
 from emulator.scenario.csi import Exact
 from emulator.scenario.fields import watts
-from emulator.scenario.schema import Scenario, csi_key, csi_of, match_limit, origin_of, plugins_of
+from emulator.scenario.schema import (
+    Scenario,
+    ages,
+    csi_key,
+    csi_of,
+    match_limit,
+    origin_of,
+    plugins_of,
+)
 from emulator.scenario.schemes import Scheme
 
 ESTIMATORS: dict[str, Callable[[], Estimator]] = {
@@ -68,12 +78,13 @@ def pilot_meter(
     scheme = scenario.schemes[name]
     csi = csi_of(scenario, name)
     hardware = surface_parts.hardware(scenario, name)
-    noise_w, slot_symbols = physics.noise_w(scenario), physics.slot_symbols(scenario)
+    noise_w, slot_symbols = spectrum.noise_w(scenario), spectrum.slot_symbols(scenario)
     states = two_states(surface_parts.believed(scenario, name), scheme.phases)
+    ofdm = spectrum.numerology(scenario, name)
     meter = PilotMeter(
         estimator,
-        Uplink(hardware, watts(csi.pilot_power_dbm), noise_w),
-        Timetable(scenario.users.antennas, hardware.groups.count, states),
+        Uplink(hardware, watts(csi.pilot_power_dbm), noise_w, ofdm),
+        Timetable(scenario.users.antennas, hardware.groups.count, states, ofdm),
         streams,
         slot_symbols,
         repeats=1 if csi.repeats == "auto" else csi.repeats,
@@ -83,9 +94,26 @@ def pilot_meter(
         delay_slots=round(csi.delay_s / scenario.time.slot_s, 6),
         reach=reach(scheme),
     )
+    if ages(scenario):
+        asked = csi.repeats == "auto" or scheme.matching == "adaptive"
+        meter.ageing = Ageing(
+            scenario.time.slot_s, Drift() if asked else None, isinstance(estimator, Kalman)
+        )
     if csi.repeats == "auto":
         meter.choose_repeats = AutoRepeats(physics.max_power_w(scenario), noise_w, slot_symbols)
     return meter
+
+
+def _counts(scenario: Scenario, name: str) -> Counts:
+    stations, ris = scenario.base_stations, scenario.ris
+    if scenario.channel.incident.rician_factor < np.inf:
+        rank = stations.used * stations.antennas
+    else:
+        rank = 1 if scenario.channel.line_of_sight == "uniform" else stations.used
+    ofdm = spectrum.numerology(scenario, name) if scenario.radio.is_band else None
+    return Counts(
+        csi_of(scenario, name).pilots, scenario.users.antennas, ris.used, ris.elements, rank, ofdm
+    )
 
 
 def delta_meter(
@@ -94,7 +122,7 @@ def delta_meter(
     scheme, csi = scenario.schemes[name], csi_of(scenario, name)
     meter = DeltaMeter(
         csi.delta,
-        physics.counts(scenario, csi.pilots),
+        _counts(scenario, name),
         streams,
         csi.delay_s,
         reach(scheme),
@@ -102,19 +130,27 @@ def delta_meter(
         every_pair=isinstance(csi, Exact),
         hardware=surface_parts.hardware(scenario, name),
     )
+    middle_s, wavelength_m = (
+        ages(scenario) * scenario.time.slot_s / 2,
+        physics.wavelength_m(scenario),
+    )
+    moves = scenario.channel.fading != "independent"
+    meter.turn_rad_per_mps = moves * 4 * np.pi * middle_s / wavelength_m
+    if isinstance(csi, Exact):  # an estimate from the slot's start could lose to a prediction
+        meter.delay_s, meter.aim_s = -middle_s, middle_s
+        return meter
     if scheme.tracking and fixed_incident and csi.delta:
         meter.track_incident = FixedTracker(csi.delta)
-    if scheme.tracking and scenario.channel.fading != "independent" and (csi.delta or csi.delay_s):
-        meter.track_users = partial(
-            UserTracker, csi.delta, physics.wavelength_m(scenario), csi.delay_s
-        )
+    if scheme.tracking and moves and (csi.delta or csi.delay_s or middle_s):
+        meter.track_users = partial(UserTracker, csi.delta, wavelength_m, csi.delay_s + middle_s)
+        meter.aim_s = middle_s
     return meter
 
 
 def survey_slots(meter: PilotMeter, users: int, surfaces: int) -> float:
     """The slots that acquiring every pair spans; infinite if there is no room for it."""
     room = meter.room(users)
-    if room < meter.timetable.user_antennas:
+    if room < meter.uplink.ofdm.symbols(meter.timetable.user_antennas) + meter.uplink.ofdm.switch:
         return np.inf
     turns = meter.timetable.turns(np.ones((users, surfaces), bool), room)
     least = sum(turn.symbols for turn in turns) / room
@@ -131,12 +167,12 @@ def _schedule(scenario: Scenario, name: str, meter: object, users: int) -> Sched
         return Every(every)
     from emulator.precoding.solver import precode  # `check` does without Numba
 
-    power_w, noise_w = physics.max_power_w(scenario), physics.noise_w(scenario)
+    power_w, noise_w = physics.max_power_w(scenario), spectrum.noise_w(scenario)
     slots = survey_slots(meter, users, scenario.ris.used) if isinstance(meter, PilotMeter) else 1
     return Auto(
         lambda channels: precode(channels, power_w, noise_w).sum_rate,
         time.slots_per_frame,
-        csi_of(scenario, name).delay_s / time.slot_s,
+        csi_of(scenario, name).delay_s / time.slot_s + ages(scenario) / 2,
         only=None if every == "auto" else every,
         can_survey=slots <= time.slots_per_frame,
     )
@@ -157,7 +193,7 @@ def acquisition(
         _schedule(scenario, name, meter, max(users, 1)),
         scenario.ris.used,
         scenario.time.slots_per_frame,
-        physics.slot_symbols(scenario),
+        spectrum.slot_symbols(scenario),
         trains_without_pairs=isinstance(csi, Exact)
         or (not csi.is_real and scheme.surface_every == 1),
     )

@@ -1,22 +1,21 @@
 """A scenario's radio network, in the units and objects of the layers below."""
 
-import math
-
 import numpy as np
 
+from emulator.assembly import spectrum
 from emulator.base.arrays import FloatArray
 from emulator.base.timing import Timing
 from emulator.channel.axes import AXES
-from emulator.channel.geometry import Sites, linear_arrays, planar_surfaces
+from emulator.channel.geometry import LIGHT_MPS, Grid, Sites, linear_arrays, planar_surfaces
 from emulator.channel.model import LinkType
-from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, PowerLaw, Tr38901
-from emulator.csi.paper.counts import Counts, PilotModel
+from emulator.channel.propagation import SPEED_OF_LIGHT_MPS
 from emulator.scenario.fields import linear, watts
-from emulator.scenario.schema import Link, Scenario
+from emulator.scenario.links import Link
+from emulator.scenario.schema import Scenario
 
 
 def timing(scenario: Scenario) -> Timing:
-    return Timing(**vars(scenario.time))
+    return Timing(scenario.time.duration_s, scenario.time.slot_s, scenario.time.slots_per_frame)
 
 
 def wavelength_m(scenario: Scenario) -> float:
@@ -31,14 +30,17 @@ def surface_positions(scenario: Scenario) -> FloatArray:
     return np.array(scenario.ris.positions_m).reshape(-1, 3)[: scenario.ris.used]
 
 
-def frequencies_hz(scenario: Scenario) -> FloatArray:
-    radio = scenario.radio
-    offsets = np.arange(radio.subcarriers, dtype=float) - (radio.subcarriers - 1) / 2
-    return radio.carrier_hz + radio.subcarrier_bandwidth_hz * offsets
-
-
 def station_sites(scenario: Scenario) -> Sites:
     return linear_arrays(station_positions(scenario), scenario.base_stations.antennas)
+
+
+def grid(scenario: Scenario) -> Grid:
+    ris = scenario.ris
+    square = Grid.square(ris.elements, ris.spacing)
+    spacings = [
+        pitch_m * scenario.radio.carrier_hz / LIGHT_MPS for pitch_m in ris.pitch_m or ()
+    ] or [ris.spacing]
+    return Grid(ris.elements, ris.columns or square.columns, spacings[0], spacings[-1])
 
 
 def surface_sites(scenario: Scenario) -> Sites:
@@ -47,11 +49,7 @@ def surface_sites(scenario: Scenario) -> Sites:
     if facing is None and ris.pattern == "cosine":
         beyond = station_positions(scenario)[:, 1].mean() > position_m[:, 1:2]
         facing = np.where(beyond, 1.0, -1.0) * [0, 1, 0]
-    return planar_surfaces(position_m, ris.elements, facing, ris.spacing, ris.pattern == "cosine")
-
-
-def noise_w(scenario: Scenario) -> float:
-    return watts(scenario.radio.noise_dbm)
+    return planar_surfaces(position_m, grid(scenario), facing, ris.pattern == "cosine")
 
 
 def max_power_w(scenario: Scenario) -> FloatArray:
@@ -68,35 +66,22 @@ def sizes(scenario: Scenario, users: int) -> dict[str, int]:
         "N": scenario.ris.elements,
         "K": users,
         "U": scenario.users.antennas,
-        "P": scenario.radio.subcarriers,
+        "P": spectrum.subcarriers(scenario),
     }
-
-
-def slot_symbols(scenario: Scenario) -> float:
-    return float(f"{scenario.time.slot_s * scenario.radio.subcarrier_bandwidth_hz:.12g}")
-
-
-def counts(scenario: Scenario, model: PilotModel) -> Counts:
-    stations = scenario.base_stations
-    if scenario.channel.incident.rician_factor < math.inf:
-        rank = stations.used * stations.antennas
-    else:
-        rank = 1 if scenario.channel.line_of_sight == "uniform" else stations.used
-    ris, antennas = scenario.ris, scenario.users.antennas
-    return Counts(model, antennas, ris.used, ris.elements, rank, slot_symbols(scenario))
-
-
-def link_type(scenario: Scenario, name: str) -> LinkType:
-    link: Link = getattr(scenario.channel, name)
-    path_loss = (
-        PowerLaw(linear(link.reference_db), link.exponent)
-        if link.model == "paper"
-        else Tr38901(link.model, link.los, scenario.radio.carrier_hz)
-    )
-    return LinkType(
-        path_loss, link.rician_factor, link.shadowing, link.distance_m, linear(-link.extra_loss_db)
-    )
 
 
 def extra_losses_db(scenario: Scenario) -> list[float]:
     return [getattr(scenario.channel, name).extra_loss_db for name in AXES]
+
+
+def antenna_gains_db(scenario: Scenario) -> list[float]:
+    """What the antennas at its ends add to each link."""
+    station, user = scenario.base_stations.gain_dbi, scenario.users.gain_dbi
+    return [station + user, station, user]
+
+
+def link_type(scenario: Scenario, name: str) -> LinkType:
+    link: Link = getattr(scenario.channel, name)
+    gain = linear(antenna_gains_db(scenario)[list(AXES).index(name)] - link.extra_loss_db)
+    path_loss = spectrum.path_loss(scenario, name)
+    return LinkType(path_loss, link.rician_factor, link.shadowing, link.distance_m, gain)

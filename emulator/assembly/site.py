@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from emulator.assembly import physics
+from emulator.assembly import physics, spectrum
 from emulator.assembly.population import Population
 from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
@@ -13,7 +13,8 @@ from emulator.raytracing.path_cache import Tracer
 from emulator.raytracing.path_channels import TracedChannels, Way
 from emulator.raytracing.scene_file import SceneFile, scene_file
 from emulator.raytracing.unreached import unreached
-from emulator.scenario.schema import RayTracing, Scenario, origin_of
+from emulator.scenario.links import RayTracing
+from emulator.scenario.schema import Scenario, origin_of
 
 MAX_MILESTONES = 100_000
 MAX_TRIANGLES = 4000  # on a map
@@ -69,7 +70,7 @@ def traced(
     for text in list(unreached(population.visits, stations.shape[0], to_surfaces, ways))[:NAMED]:
         warn(text)
     by_key = {visit.key: way for visit, way in zip(population.visits, ways, strict=True)}
-    frequencies_hz = physics.frequencies_hz(scenario)
+    frequencies_hz = spectrum.frequencies_hz(scenario)
     return TracedChannels(
         stations, surfaces, scenario.users.antennas, frequencies_hz, to_surfaces, by_key
     )

@@ -1,11 +1,20 @@
 """One scheme's surfaces: what they are, and what its controller takes them for."""
 
-from emulator.assembly import physics
+import cmath
+import math
+
+from emulator.assembly import physics, spectrum
 from emulator.base.arrays import FloatArray
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario, csi_of, match_limit
 from emulator.surface.hardware import Groups, Hardware
-from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface, Surface
+from emulator.surface.models import (
+    PASSIVE,
+    ActiveSurface,
+    MeasuredSurface,
+    PracticalSurface,
+    Surface,
+)
 from emulator.surface.phases import Phases
 
 
@@ -13,16 +22,21 @@ def _model(scenario: Scenario, name: str, group_size: int = 1) -> Surface:
     keys = scenario.schemes[name].surface
     if scenario.schemes[name].ris == "absent" or not scenario.ris.used or keys.model == "passive":
         return PASSIVE
+    if keys.states:
+        states = (cmath.rect(10 ** (db / 20), math.radians(degrees)) for db, degrees in keys.states)
+        return MeasuredSurface(tuple(states))
     if keys.power_dbm is None:
         return PracticalSurface(keys.min_amplitude, keys.steepness, keys.offset_rad)
-    noise_dbm = scenario.radio.noise_dbm if keys.noise_dbm is None else keys.noise_dbm
-    return ActiveSurface(watts(keys.power_dbm) / group_size, watts(noise_dbm), keys.max_gain_db)
+    noise_w = spectrum.noise_w(scenario)
+    if keys.noise_dbm is not None:
+        noise_w = watts(keys.noise_dbm) * spectrum.numerology(scenario, name).stands_for
+    return ActiveSurface(watts(keys.power_dbm) / group_size, noise_w, keys.max_gain_db)
 
 
 def hardware(scenario: Scenario, name: str) -> Hardware:
     trains = match_limit(scenario, name)
     size = csi_of(scenario, name).group_size if trains else 1
-    return Hardware(Groups(scenario.ris.elements, size), _model(scenario, name))
+    return Hardware(Groups(physics.grid(scenario), size), _model(scenario, name))
 
 
 def believed(scenario: Scenario, name: str) -> Surface:

@@ -9,16 +9,17 @@ from pathlib import Path
 
 import numpy as np
 
-from emulator.assembly import physics, plugins
+from emulator.assembly import physics, plugins, spectrum
 from emulator.assembly.population import Population
 from emulator.assembly.site import traced
 from emulator.base.files import file_version
 from emulator.base.randomness import Streams
+from emulator.channel.ageing import RESOLVED_RAD
 from emulator.channel.axes import AXES
 from emulator.channel.model import Air, ChannelModel
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Attenuated, ChannelSource, Deployment
-from emulator.formats.channels.replay import Replay
+from emulator.formats.channels.replay import Notes, Replay
 from emulator.mobility.track import Positions
 from emulator.scenario.fields import linear
 from emulator.scenario.schema import Scenario, origin_of, plugins_of
@@ -35,7 +36,7 @@ class _PluginSource:
             scenario.base_stations.antennas,
             scenario.users.antennas,
             scenario.ris.elements,
-            physics.frequencies_hz(scenario),
+            spectrum.frequencies_hz(scenario),
             streams("channel source"),
         )
         plugin = plugins_of(scenario)[name]
@@ -84,22 +85,39 @@ def channel_source(
         source = traced(scenario, population, warn)
     else:
         return _model(scenario, streams)
-    held_db = source.extra_loss_db if isinstance(source, Replay) else 0
-    losses_db = np.maximum(np.array(physics.extra_losses_db(scenario)) - held_db, 0)
-    amplitudes = [math.sqrt(linear(-loss_db)) for loss_db in losses_db]
-    return Attenuated(source, amplitudes) if min(amplitudes) < 1 else source
+    losses_db, gains_db = np.array(
+        [physics.extra_losses_db(scenario), physics.antenna_gains_db(scenario)]
+    )
+    if isinstance(source, Replay):  # a recording holds its own already
+        losses_db = np.maximum(losses_db - source.notes.extra_loss_db, 0)
+        gains_db = (gains_db - source.notes.gain_dbi) * gains_db.any()
+    amplitudes = [math.sqrt(linear(decibels)) for decibels in gains_db - losses_db]
+    return source if amplitudes == [1, 1, 1] else Attenuated(source, amplitudes)
+
+
+def notes(scenario: Scenario, users: int) -> Notes:
+    """What these channels hold beyond a bare source's, and how fast they may change unmoved."""
+    least_rad = RESOLVED_RAD / 1.1 if scenario.channel.source else 0.0
+    if scenario.channel.replay:
+        least_rad = replay(scenario, users).notes.least_turn_rad
+    return Notes(
+        np.array(physics.extra_losses_db(scenario)),
+        np.array(physics.antenna_gains_db(scenario)),
+        least_rad,
+    )
 
 
 def _model(scenario: Scenario, streams: Streams) -> ChannelSource:
     channel = scenario.channel
     air = Air(
         wavelength_m=physics.wavelength_m(scenario),
-        frequencies_hz=physics.frequencies_hz(scenario),
+        frequencies_hz=spectrum.frequencies_hz(scenario),
         slot_s=scenario.time.slot_s,
         fading=channel.fading,
         line_of_sight=channel.line_of_sight,
         delay_spread_s=channel.delay_spread_s,
-        element_spacing=scenario.ris.spacing,
+        grid=physics.grid(scenario),
+        band=spectrum.band(scenario),
     )
     links = {name: physics.link_type(scenario, name) for name in AXES}
     sites = physics.station_sites(scenario), physics.surface_sites(scenario)

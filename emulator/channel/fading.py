@@ -29,9 +29,9 @@ class IndependentFading:
     def __call__(self, slot: int, receivers: Positions) -> ComplexArray:
         draws = [
             complex_normal(self._streams(self._purpose, *key, slot), self._shape)
-            for key in receivers.keys
+            for key in receivers.keys[:: receivers.instants]
         ]
-        return np.stack(draws, axis=1)
+        return np.stack(draws, axis=1, dtype=receivers.precision).repeat(receivers.instants, axis=1)
 
 
 class DopplerFading:
@@ -52,7 +52,7 @@ class DopplerFading:
         self._turns, self._slot_s = _COSINES / wavelength_m, slot_s
         self._ahead = 16 if np.prod(shape) < 2**14 else 0  # a large network needs the memory
         self._gains: dict[Key, NDArray[np.complex64]] = {}
-        self._blocks: dict[tuple[Key, float], tuple[int, NDArray[np.complex64]]] = {}
+        self._blocks: dict[tuple[Key, tuple[float, ...]], tuple[int, NDArray[np.complex64]]] = {}
 
     def _draw(self, key: Key) -> NDArray[np.complex64]:
         size = (WAVES, 2 * int(np.prod(self._shape)))
@@ -64,28 +64,36 @@ class DopplerFading:
         waves = phasors(travelled_m[:, None] * self._turns) * np.float32(1 / np.sqrt(2 * WAVES))
         return (waves @ self._gains[key]).reshape(-1, *self._shape)
 
-    def _in_block(self, key: Key, track: Track, slot: int, late_s: float) -> NDArray[np.complex64]:
+    def _in_block(
+        self, key: Key, track: Track, slot: int, late_s: tuple[float, ...]
+    ) -> NDArray[np.complex64]:
         """Reading the gains is most of the work, so a fixed block of slots shares one reading."""
-        block, place = divmod(slot, self._ahead)
+        length = max(min(self._ahead, 3 * self._ahead // len(late_s)), 1)
+        block, place = divmod(slot, length)
         if self._blocks.get((key, late_s), (None,))[0] != block:
-            time_s = (block * self._ahead + np.arange(self._ahead)) * self._slot_s + late_s
+            time_s = np.add.outer((block * length + np.arange(length)) * self._slot_s, late_s)
             self._blocks.pop((key, late_s), None)
-            self._blocks[key, late_s] = block, self._at(key, track.travelled_by(time_s))
+            values = self._at(key, track.travelled_by(time_s.ravel()))
+            self._blocks[key, late_s] = block, values.reshape(length, -1, *self._shape)
         return self._blocks[key, late_s][1][place]
 
     def __call__(self, slot: int, receivers: Positions) -> ComplexArray:
-        if list(self._gains) != receivers.keys or len(self._blocks) > 4 * len(self._gains):
+        count = receivers.instants
+        keys = receivers.keys[::count]
+        if list(self._gains) != keys or len(self._blocks) > 4 * len(self._gains):
             known, self._blocks = self._gains, {}  # of those who have left, they are dropped
-            self._gains = {
-                key: known[key] if key in known else self._draw(key) for key in receivers.keys
-            }
-        result = np.empty((self._shape[0], len(receivers.keys), *self._shape[1:]), complex)
+            self._gains = {key: known[key] if key in known else self._draw(key) for key in keys}
+        shape = (self._shape[0], len(receivers.keys), *self._shape[1:])
+        result: ComplexArray = np.empty(shape, receivers.precision)
         late_s = round(receivers.time_s - slot * self._slot_s, 9)
-        for k, key in enumerate(receivers.keys):
+        instants_s = tuple(late_s + later_s for later_s in receivers.later_s or [0])
+        for k, key in enumerate(keys):
+            own = slice(k * count, (k + 1) * count)
             if receivers.tracks and self._ahead:
-                result[:, k] = self._in_block(key, receivers.tracks[k], slot, late_s)
+                values = self._in_block(key, receivers.tracks[k], slot, instants_s)
             else:
-                result[:, k] = self._at(key, receivers.travelled_m[k : k + 1])[0]
+                values = self._at(key, receivers.travelled_m[own])
+            result[:, own] = values.swapaxes(0, 1)
         return result
 
 

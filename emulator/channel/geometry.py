@@ -52,29 +52,41 @@ def linear_arrays(position_m: FloatArray, antennas: int) -> Sites:
     return Sites(position_m, np.arange(antennas)[None, :, None] * np.array([1.0, 0, 0]))
 
 
-def grid_columns(elements: int) -> int:
-    return isqrt(elements - 1) + 1
+@dataclass(frozen=True)
+class Grid:
+    """A surface's elements, filled row by row. Spacings are in wavelengths."""
+
+    elements: int
+    columns: int
+    across: float = 0.5
+    up: float = 0.5
+
+    @classmethod
+    def square(cls, elements: int, spacing: float = 0.5) -> "Grid":
+        """As nearly square as `elements` allows."""
+        return cls(elements, isqrt(elements - 1) + 1, spacing, spacing)
+
+    @property
+    def rows(self) -> int:
+        return -(-self.elements // self.columns)
 
 
 def planar_surfaces(
-    position_m: FloatArray,
-    elements: int,
-    facing: FloatArray | None,
-    spacing: float = 0.5,
-    cosine: bool = False,
+    position_m: FloatArray, grid: Grid, facing: FloatArray | None, cosine: bool = False
 ) -> Sites:
-    """Grids with `spacing` in wavelengths, as nearly square as `elements` allows and filled row by
-    row. They stand across `facing`, or in the x-z plane. A `cosine` element has the aperture of its
-    area, so its gain is 4π·spacing²·cos(angle)."""
+    """They stand across `facing`, or in the x-z plane. A `cosine` element has the aperture of its
+    area, so its gain is 4π·area/λ²·cos(angle)."""
     normal = np.array([[0.0, -1, 0]]) if facing is None else facing
     normal = normal / np.linalg.norm(normal, axis=1, keepdims=True)
     across = np.cross([0.0, 0, 1], normal)
     across[np.linalg.norm(across, axis=1) < 1e-9] = [1, 0, 0]  # on a ceiling or a floor
     across /= np.linalg.norm(across, axis=1, keepdims=True)
-    row, column = np.divmod(np.arange(elements), grid_columns(elements))
-    offsets = column[:, None] * across[:, None] + row[:, None] * np.cross(normal, across)[:, None]
-    aperture = 4 * np.pi * spacing**2 if cosine else None
-    return Sites(position_m, 2 * spacing * offsets, None if facing is None else normal, aperture)
+    row, column = np.divmod(np.arange(grid.elements)[:, None], grid.columns)
+    offsets = (
+        grid.across * column * across[:, None] + grid.up * row * np.cross(normal, across)[:, None]
+    )
+    aperture = 4 * np.pi * grid.across * grid.up if cosine else None
+    return Sites(position_m, 2 * offsets, None if facing is None else normal, aperture)
 
 
 def line_of_sight(tx: Sites, rx: Sites, wavelength_m: float) -> ComplexArray:

@@ -8,8 +8,17 @@ import numpy as np
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel import spatial
+from emulator.channel.band import Band, fading_modes
 from emulator.channel.fading import DopplerFading, Fading, IndependentFading, subcarrier_mixing
-from emulator.channel.geometry import Sites, line_of_sight, linear_arrays, spherical_wave
+from emulator.channel.geometry import (
+    LIGHT_MPS,
+    Grid,
+    Sites,
+    line_of_sight,
+    linear_arrays,
+    phasors,
+    spherical_wave,
+)
 from emulator.channel.propagation import REFERENCE_M, PowerLaw, Tr38901
 from emulator.channel.snapshot import Channels, trusted
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
@@ -44,7 +53,8 @@ class Air:
     fading: str
     line_of_sight: str
     delay_spread_s: float | None
-    element_spacing: float = 0.5
+    grid: Grid
+    band: Band | None = None
 
 
 def _fading(name: str, shape: tuple[int, ...], air: Air, streams: Streams) -> Fading:
@@ -53,15 +63,21 @@ def _fading(name: str, shape: tuple[int, ...], air: Air, streams: Streams) -> Fa
     if air.fading == "independent":
         return IndependentFading(name, shape, streams)
     if name == "incident":
-        return spatial.FixedField(
-            name, shape, streams, spatial.correlated(shape[2], air.element_spacing)
-        )
-    draw = (
-        spatial.independent(shape[3])
-        if name == "direct"
-        else spatial.correlated(shape[3], air.element_spacing)
-    )
+        return spatial.FixedField(name, shape, streams, spatial.correlated(air.grid))
+    draw = spatial.independent(shape[3]) if name == "direct" else spatial.correlated(air.grid)
     return spatial.SpatialFading(name, shape, streams, air.wavelength_m, draw)
+
+
+def _mixing(kind: LinkType, air: Air) -> ComplexArray | None:
+    """[p, draw], from independent draws to the subcarriers."""
+    if air.band:
+        spread_s = (
+            kind.path_loss.delay_spread_s if air.delay_spread_s is None else air.delay_spread_s
+        )
+        return fading_modes(air.band, spread_s)[air.band.computed(len(air.frequencies_hz))]
+    if air.delay_spread_s is None:
+        return None
+    return subcarrier_mixing(air.frequencies_hz - air.frequencies_hz[0], air.delay_spread_s)
 
 
 class _Link:
@@ -72,13 +88,11 @@ class _Link:
     ) -> None:
         self._kind, self._tx, self._air = kind, tx, air
         self._shape = (tx.shape[0], len(air.frequencies_hz), rx_antennas, tx.shape[1])
-        self._fading = (
-            _fading(name, self._shape, air, streams) if kind.rician_factor < inf else None
-        )
-        self._mixing = self._shadowing = None
-        if air.delay_spread_s is not None:
-            frequency_hz = air.frequencies_hz - air.frequencies_hz[0]
-            self._mixing = subcarrier_mixing(frequency_hz, air.delay_spread_s)
+        self._fading = self._mixing = self._shadowing = None
+        if kind.rician_factor < inf:
+            self._mixing = _mixing(kind, air)
+            draws = self._shape[1] if self._mixing is None else self._mixing.shape[1]
+            self._fading = _fading(name, (tx.shape[0], draws, *self._shape[2:]), air, streams)
         if kind.shadowing and isinstance(kind.path_loss, Tr38901):
             self._shadowing = kind.path_loss.shadowing(tx.shape[0], streams(f"{name} shadowing"))
 
@@ -100,32 +114,47 @@ class _Link:
             gain *= np.transpose(rx.pattern(-towards.swapaxes(0, 1), distance_m.T))
         return np.sqrt(gain)[:, :, None, None, None]
 
+    def _delays(self, rx: Sites) -> ComplexArray | float:
+        """The phases [site, receiver, p, 1, 1] that the path's length gives across a band."""
+        if self._air.band is None:
+            return 1.0
+        length_m = np.linalg.norm(rx.position_m - self._tx.position_m[:, None], axis=2)
+        offsets_hz = self._air.band.offsets_hz(self._shape[1])
+        turns = length_m[..., None] * (offsets_hz / -LIGHT_MPS)
+        return np.asarray(phasors(turns), complex)[..., None, None]
+
     def at(self, slot: int, rx: Sites, receivers: Positions) -> ComplexArray:
         """The channel [site, receiver, p, rx antenna, tx antenna] (equation 42)."""
         shape, air = (self._shape[0], rx.shape[0], *self._shape[1:]), self._air
+        precision = receivers.precision
         if 0 in shape:
-            return np.zeros(shape, complex)
-        amplitude, scattered = self._amplitude(rx), 1 / (1 + self._kind.rician_factor)
+            return np.zeros(shape, precision)
+        amplitude = self._amplitude(rx) * self._delays(rx)
+        scattered = 1 / (1 + self._kind.rician_factor)
         if self._fading:
             channel = self._fading(slot, receivers)
             if self._mixing is not None:
-                channel = (self._mixing @ channel.reshape(*shape[:3], -1)).reshape(shape)
-            channel.view(float)[...] *= sqrt(scattered) * amplitude
+                draws = channel.reshape(*channel.shape[:3], -1)
+                channel = (self._mixing.astype(precision, copy=False) @ draws).reshape(shape)
+            channel *= (sqrt(scattered) * amplitude).astype(precision)
         else:
-            channel = np.zeros(shape, complex)
+            channel = np.zeros(shape, precision)
         if scattered < 1:
-            steady: complex | ComplexArray = 1.0
+            steady: ComplexArray = np.ones(1, complex)
             if air.line_of_sight == "geometric":
                 steady = line_of_sight(self._tx, rx, air.wavelength_m)[:, :, None]
             elif air.line_of_sight == "spherical":
                 distance_m, steady = spherical_wave(self._tx, rx, air.frequencies_hz)
                 amplitude = np.sqrt(self._gain(rx, distance_m))[:, :, None]
-            channel += sqrt(1 - scattered) * amplitude * steady
+            weight: ComplexArray = (sqrt(1 - scattered) * amplitude).astype(precision)
+            channel += weight * steady.astype(precision, copy=False)
         return channel
 
 
 class ChannelModel:
     """A `ChannelSource` that is a function of time, position and the random streams alone."""
+
+    takes_instants = True
 
     def __init__(
         self,

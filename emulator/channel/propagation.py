@@ -1,5 +1,6 @@
 """Large-scale gain: the paper's path loss, 3GPP TR 38.901, and shadowing."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -24,6 +25,10 @@ class PowerLaw:
         self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
     ) -> FloatArray:
         return self.reference_gain * direct_m**-self.exponent
+
+    @property
+    def delay_spread_s(self) -> float:
+        return 100e-9
 
 
 class _Loss(NamedTuple):
@@ -63,6 +68,18 @@ class Tr38901:
     def station_height_m(self) -> float | None:
         """What the model was fitted to. InH has no height terms."""
         return {"umi": 10.0, "uma": 25.0}.get(self.environment)
+
+    @property
+    def delay_spread_s(self) -> float:
+        """The median of table 7.5-6, which holds its value under 2 GHz for UMi and else 6 GHz."""
+        ghz = max(self.carrier_hz / 1e9, 2 if self.environment == "umi" else 6)
+        lg_f = math.log10(ghz if self.environment == "uma" else 1 + ghz)
+        in_sight, hidden = {
+            "umi": (-7.14 - 0.24 * lg_f, -6.83 - 0.24 * lg_f),
+            "uma": (-6.955 - 0.0963 * lg_f, -6.28 - 0.204 * lg_f),
+            "inh": (-7.692 - 0.01 * lg_f, -7.173 - 0.28 * lg_f),
+        }[self.environment]
+        return 10 ** (in_sight if self.los else hidden)
 
     def loss_db(
         self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray

@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from emulator.base.arrays import FloatArray
+from emulator.channel.ageing import Course
 from emulator.channel.snapshot import Channels, trusted, without_surfaces
 from emulator.mobility.track import Positions, Visit
 
@@ -76,7 +78,13 @@ class Moment:
     visits: list[Visit]
     stations_down: list[int]
     look: Callable[[float], View]
+    follow: Callable[[], Course | None] = lambda: None
     _views: dict[float, View] = field(default_factory=dict)
+
+    @cached_property
+    def course(self) -> Course | None:
+        """How the channels go on through the slot; None if they are held, or nobody moves."""
+        return self.follow()
 
     def ago(self, delay_s: float = 0.0) -> View:
         """Where these users were, and their true channels."""

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import Streams
-from emulator.channel.geometry import grid_columns, phasors
+from emulator.channel.geometry import Grid, phasors
 from emulator.mobility.track import Positions
 
 ARRIVALS = 96  # J0 then holds out to thirteen wavelengths
@@ -29,35 +29,38 @@ def _normal(rng: np.random.Generator, *shape: int) -> Singles:
 
 
 @lru_cache(maxsize=4)
-def departures(columns: int, spacing: float) -> tuple[ComplexArray, FloatArray]:
-    """A lattice of waves along one side of a grid [wave, element], and the share of all directions
-    of space that is nearest to each pair of them [wave, wave]."""
-    period = columns + math.ceil(MARGIN / spacing)
-    count = 200_000
-    up = (np.arange(count) + 0.5) / count  # a spiral that covers the half sphere evenly
-    across = np.sqrt(1 - up**2) * np.exp(1j * np.pi * (3 - math.sqrt(5)) * np.arange(count))
-    nearest = np.rint(np.array([across.real, across.imag]) * spacing * period).astype(int) % period
+def departures(grid: Grid) -> tuple[ComplexArray, FloatArray, ComplexArray]:
+    """A lattice of waves up a grid [row, wave], the share of all directions of space that is
+    nearest to each pair of waves, and those across the grid [wave, column]."""
+    square = grid == Grid.square(grid.elements, grid.across)
+    sides = np.array([[grid.columns if square else grid.rows], [grid.columns]])
+    spacings = np.array([[grid.up], [grid.across]])
+    periods, count = sides + np.ceil(MARGIN / spacings).astype(int), 200_000
+    out = (np.arange(count) + 0.5) / count  # a spiral that covers the half sphere evenly
+    along = np.sqrt(1 - out**2) * np.exp(1j * np.pi * (3 - math.sqrt(5)) * np.arange(count))
+    nearest = np.rint(np.array([along.real, along.imag]) * spacings * periods).astype(int) % periods
     waves, places = np.unique(nearest, return_inverse=True)
     shares = np.zeros((len(waves), len(waves)))
     np.add.at(shares, tuple(places.reshape(2, -1)), 1 / count)
-    return np.asarray(
-        np.exp(2j * np.pi * np.outer(waves, np.arange(columns)) / period), complex
-    ), shares
+    up, across = (
+        np.asarray(np.exp(2j * np.pi * np.outer(waves, np.arange(side)) / period), complex)
+        for side, period in zip(sides.ravel(), periods.ravel(), strict=True)
+    )
+    return up.T, shares, across
 
 
 def independent(antennas: int) -> Draw:
     return lambda rng, count: _normal(rng, count, antennas)
 
 
-def correlated(elements: int, spacing: float) -> Draw:
+def correlated(grid: Grid) -> Draw:
     """No matrix of elements by elements is ever formed."""
-    columns = grid_columns(elements)
 
     def draw(rng: np.random.Generator, count: int) -> Singles:
-        waves, shares = departures(columns, spacing)
-        side, sizes = waves.astype(np.complex64), np.sqrt(shares, dtype=np.float32)
-        grids = side.T @ (_normal(rng, count, *shares.shape) * sizes) @ side
-        return grids.reshape(count, -1)[:, :elements]
+        up, shares, across = departures(grid)
+        waves = _normal(rng, count, *shares.shape) * np.sqrt(shares, dtype=np.float32)
+        grids = up.astype(np.complex64) @ waves @ across.astype(np.complex64)
+        return grids.reshape(count, -1)[:, : grid.elements]
 
     return draw
 
@@ -82,7 +85,9 @@ class SpatialFading:
         S, P, U, N = self._shape
         waves = phasors(receivers.position_m[:, :2] @ self._waves)[:, :, None] * self._antennas
         field = waves.reshape(S, -1, ARRIVALS) @ self._gains.reshape(S, ARRIVALS, P * N)
-        return np.ascontiguousarray(field.reshape(S, -1, U, P, N).swapaxes(2, 3), complex)
+        return np.ascontiguousarray(
+            field.reshape(S, -1, U, P, N).swapaxes(2, 3), receivers.precision
+        )
 
 
 class FixedField:

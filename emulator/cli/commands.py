@@ -79,7 +79,7 @@ def run_and_show(
         show_table(titles, rows, labels=titles.index("scheme") + 1)
         if left_out:
             say(f"... and {left_out:,} more rows in summary.csv")
-        say(f"\n{headline.UNITS}", style="dim")
+        say(f"\n{headline.units(results)}", style="dim")
         say(headline.sentence(results))
         say(f"Results are in {folder}. For a page: {command_line(['report', str(folder)])}")
     if not results.complete:
@@ -110,5 +110,6 @@ def draw_coverage(
     with replacing(table) as file:
         file.write(found.table.to_csv(index=False).encode())
     best = found.table.iloc[found.table["gain"].argmax()]
-    say(f"The largest gain is {best['gain']:.3g} bit/s/Hz, at ({best['x_m']:g}, {best['y_m']:g}).")
+    gain, unit = found.shown(best["gain"])
+    say(f"The largest gain is {gain:.3g} {unit}, at ({best['x_m']:g}, {best['y_m']:g}).")
     say(f"Wrote {out} and {table}")

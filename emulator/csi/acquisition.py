@@ -21,6 +21,7 @@ class Estimate:
     pairs: BoolArray  # [k, r]
     survey: bool = False  # of every pair, for a frame's matching
     error: float = 0.0  # of a combined coefficient by least squares, where pilots are real
+    aim_s: float = 0.0  # how far into an ageing slot it is for
 
 
 class Spent(NamedTuple):
@@ -33,6 +34,7 @@ class Meter(Protocol):
 
     symbols: int
     error: float  # of the last sounding or probe
+    aim_s: float  # of the last estimate
     sounds_after_training: bool
 
     def cost(self, users: int, pairs: int, survey: bool) -> int:
@@ -40,6 +42,9 @@ class Meter(Protocol):
 
     def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
         """The relative error of a trained coefficient, and of each pair's if those differ."""
+
+    def stale(self, now: Moment) -> float:
+        """The share of a channel's power that ageing has changed, on average over a slot."""
 
     def train(
         self, now: Moment, pairs: BoolArray, reflection: ComplexArray, survey: bool
@@ -105,7 +110,7 @@ class Acquisition:
             if trained:
                 survey, self._survey, self._training = self._survey, False, False
                 if survey or self.trains_without_pairs or trained[1].any():
-                    return Estimate(*trained, survey)
+                    return Estimate(*trained, survey, aim_s=self.meter.aim_s)
         sounded = self.sound(now, reflection)
         if isinstance(self.schedule, Auto):
             self.schedule.listen(sounded.channels)
@@ -119,7 +124,7 @@ class Acquisition:
 
     def _combined(self, channels: Channels) -> Estimate:
         pairs = np.zeros((channels.direct.shape[1], 0), bool)
-        return Estimate(channels, pairs, error=self.meter.error)
+        return Estimate(channels, pairs, error=self.meter.error, aim_s=self.meter.aim_s)
 
     def confirm(
         self, now: Moment, trained: Estimate, old: ComplexArray, new: ComplexArray, wanted: bool

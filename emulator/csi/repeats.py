@@ -24,17 +24,17 @@ class AutoRepeats:
     slot_symbols: float
     gains: Gains = field(default_factory=Gains)
 
-    def __call__(self, pilots: Pilots) -> int:
-        """The repeats for the next slot."""
+    def __call__(self, pilots: Pilots, once: int, repeats: int, stale: float) -> int:
+        """The repeats for the next slot, after a sounding of `repeats` times `once` symbols. The
+        share `stale` of a channel is lost to ageing, however well it is measured."""
         [burst] = pilots.bursts
-        heard, (K, U, S) = burst.least_squares().sum(axis=-1), burst.codes.shape
+        heard, (K, U, _) = burst.least_squares().sum(axis=-1), burst.codes.shape
         (P, M), error = heard.shape[2::2], burst.variance.sum(axis=1)
         power = (np.abs(heard) ** 2).mean(axis=(2, 3, 4)).T
         gain = self.gains.update(pilots.users, power, error, P * U * M)
-        once = K * U * burst.received.shape[3]
         most = max(LARGEST_SHARE * self.slot_symbols / once, 1)
         counts = np.unique(np.geomspace(1, most, 24).astype(int))
-        known = gain / (1 + error * (S / (K * U)) / counts[:, None, None] / gain)
+        known = (1 - stale) * gain / (1 + error * repeats / counts[:, None, None] / gain)
         snr = self.max_power_w / (P * self.noise_w)
         beamed = np.sqrt(known * M * snr / K).sum(axis=2) ** 2
         rates = np.log1p(beamed / (1 + ((gain - known) * snr).sum(axis=2))).sum(axis=1)

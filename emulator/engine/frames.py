@@ -77,7 +77,10 @@ class Frames:
 
     def _match(self, now: Moment, survey: Estimate) -> None:
         overhead = partial(self.acquisition.frame_overhead, len(survey.pairs))
-        budget = Budget(self.max_matched, overhead, *self.acquisition.meter.errors(survey.channels))
+        meter = self.acquisition.meter
+        budget = Budget(
+            self.max_matched, overhead, *meter.errors(survey.channels), meter.stale(now)
+        )
         began = perf_counter()
         matching = self.controller.match(survey, budget, now.visits, now.slot)
         self._open = (self._open or {}) | {"matching_s": perf_counter() - began}

@@ -25,6 +25,7 @@ class Rows:
             **vars(outcome),
             **decision.spent._asdict(),
             frame=frame,
+            throughput_bps=float(outcome.net_rates.sum()) * self.bandwidth_hz,
             pairs_acquired=decision.pairs_acquired,
             iterations=decision.precoding.iterations,
             solve_s=decision.solve_s,

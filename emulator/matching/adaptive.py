@@ -12,13 +12,25 @@ from emulator.csi.paper.delta import with_error
 from emulator.matching.protocol import Budget, Matching
 from emulator.matching.simple import strengths
 from emulator.precoding.problem import Problem, with_surfaces_at
-from emulator.precoding.rates import user_rates
+from emulator.precoding.rates import rate_of, user_rates
 from emulator.precoding.solver import JointPrecoder
 from emulator.surface.phases import random_phases
 
 PATIENCE = 4  # refusals in a row after which the weaker pairs are not tried
 # A pair is picked for one slot's fading and paid for through a frame, so its forecast runs high.
 CAUTION = 1.3  # times its pilots, that it must be forecast to earn
+
+
+def _aged(channels: Channels, stale: float, rng: np.random.Generator) -> Channels:
+    """As the data will find them."""
+    if not stale:
+        return channels
+
+    def later(link: ComplexArray) -> ComplexArray:
+        power = (np.abs(link) ** 2).mean(axis=(2, 3, 4), keepdims=True)
+        return np.sqrt(1 - stale) * link + np.sqrt(stale * power) * complex_normal(rng, link.shape)
+
+    return trusted(later(channels.direct), channels.incident, later(channels.reflected))
 
 
 class _Forecast:
@@ -28,13 +40,13 @@ class _Forecast:
     So the estimate stands in for the truth: we precode on a copy with fresh errors and score on it.
     """
 
-    def __init__(self, problem: Problem, delta: float) -> None:
+    def __init__(self, problem: Problem, delta: float, stale: float) -> None:
         def noisy(array: ComplexArray) -> ComplexArray:
             return with_error(array, delta, complex_normal(problem.rng, array.shape))
 
         known = problem.channels
         arrays = [a / np.sqrt(1 + delta) for a in (known.direct, known.incident, known.reflected)]
-        self._truth = Channels(*arrays)
+        self._truth = _aged(Channels(*arrays), stale, problem.rng)
         self._problem = replace(
             problem,
             channels=Channels(*map(noisy, arrays)),
@@ -58,7 +70,7 @@ class _SoundedForecast:
     """The same under real pilots, where `w` comes from a sounding of the combined channel. So a
     pair's error, which is its own, spoils only the surfaces' setting."""
 
-    def __init__(self, problem: Problem, pair_delta: FloatArray) -> None:
+    def __init__(self, problem: Problem, pair_delta: FloatArray, stale: float) -> None:
         known = problem.channels
         power = (np.abs(known.reflected) ** 2).mean(axis=(2, 3, 4), keepdims=True)
         delta = pair_delta.T[..., None, None, None]
@@ -69,21 +81,26 @@ class _SoundedForecast:
         aged = problem.surface.project(aged, problem.phases)
         self._truth = replace(problem, previous_w=None, reflection=aged)
         self._problem = replace(self._truth, channels=noisy)
+        self._later = (
+            replace(self._truth, channels=_aged(known, stale, problem.rng)) if stale else None
+        )
         self._seed = problem.rng.integers(2**32)
 
     def __call__(self, matched: BoolArray) -> float:
         problem = replace(self._problem, pairs=matched, rng=np.random.default_rng(self._seed))
-        return JointPrecoder()(
-            with_surfaces_at(self._truth, JointPrecoder()(problem).reflection)
-        ).sum_rate
+        setting = JointPrecoder()(problem).reflection
+        found = JointPrecoder()(with_surfaces_at(self._truth, setting))
+        if self._later is None:
+            return found.sum_rate
+        return rate_of(with_surfaces_at(self._later, setting), found.w, found.reflection)
 
 
 def match_adaptive(problem: Problem, budget: Budget) -> Matching:
     """Try pairs from the strongest down, and keep each one that raises the forecast net rate."""
     forecast: Callable[[BoolArray], float] = (
-        _Forecast(problem, budget.delta)
+        _Forecast(problem, budget.delta, budget.stale)
         if budget.pair_delta is None
-        else _SoundedForecast(problem, budget.pair_delta)
+        else _SoundedForecast(problem, budget.pair_delta, budget.stale)
     )
     least = budget.overhead(0)
 

@@ -18,6 +18,7 @@ class Budget:
     overhead: Callable[[int], float]  # share of the frame spent on pilots, given the pair count
     delta: float  # error power of an acquired coefficient, relative to its own
     pair_delta: FloatArray | None = None  # [k, r]; with real pilots, each pair has its own
+    stale: float = 0.0  # the share of a channel's power that ages within a slot, on average
 
 
 @dataclass(frozen=True, eq=False)

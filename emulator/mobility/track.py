@@ -76,6 +76,11 @@ class Track:
         position_m = np.array([a + share * (b - a) for a, b in zip(origin, goal, strict=True)])
         return position_m, marks[leg] + share * length_m, length_m / took_s
 
+    def reach_m(self, time_s: float, span_s: float) -> float:
+        """How far the higher of the speeds at both ends of a span would take it in that span."""
+        (_, first_m, early), (_, last_m, late) = self.at(time_s), self.at(time_s + span_s * 0.999)
+        return max(last_m - first_m, early * span_s, late * span_s)
+
     def travelled_by(self, time_s: FloatArray) -> FloatArray:
         """The distance of `at`, for many times."""
         before_m = np.minimum(time_s - self.start_s, 0) * self.at(self.start_s)[2]
@@ -138,6 +143,25 @@ class Positions:
     speed_mps: FloatArray  # [k]
     time_s: float = 0.0
     tracks: Sequence[Track] = ()  # if they are known
+    later_s: tuple[float, ...] = ()  # after `time_s`; each user stands here once for each, in turn
+
+    @property
+    def instants(self) -> int:
+        return len(self.later_s) or 1
+
+    @property
+    def precision(self) -> type:
+        """Of their channels. Those that only show a slot's course need less."""
+        return np.complex64 if self.later_s else complex
+
+    @classmethod
+    def over(cls, visits: Sequence[Visit], time_s: float, later_s: list[float]) -> "Positions":
+        """Some users at several instants of one slot."""
+        states = zip(*(v.track.at(time_s + t) for v in visits for t in later_s), strict=True)
+        position_m, travelled_m, speed_mps = (np.array(column) for column in states)
+        each, tracks = [visit for visit in visits for _ in later_s], [v.track for v in visits]
+        keys, indices = [visit.key for visit in each], [visit.index for visit in each]
+        return cls(keys, indices, position_m, travelled_m, speed_mps, time_s, tracks, (*later_s,))
 
     @classmethod
     def of(cls, visits: Sequence[Visit], time_s: float) -> "Positions":

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from emulator.assembly import controllers, meters, physics, surface_parts
+from emulator.assembly import controllers, meters, physics, spectrum, surface_parts
 from emulator.assembly.population import Population, populate
 from emulator.assembly.site import buildings
 from emulator.assembly.true_channels import channel_source
@@ -20,7 +20,7 @@ from emulator.csi.acquisition import Estimate
 from emulator.matching.protocol import Budget
 from emulator.mobility.track import USER_HEIGHT_M, Key, Positions, Track, Visit
 from emulator.planning.coverage_map import Coverage
-from emulator.precoding.rates import user_rates
+from emulator.precoding.rates import stream_rates
 from emulator.preflight.loading import survey
 from emulator.scenario.schema import Scenario, match_limit, named_scheme, origin_of
 
@@ -56,6 +56,7 @@ def _rater(
     """One user's rate with the scheme's surfaces and without any, on exact channels."""
     scheme, hardware = scenario.schemes[name], surface_parts.hardware(scenario, name)
     controller, reach = controllers.controller(scenario, name, streams), meters.reach(scheme)
+    link = spectrum.link_rate(scenario)
     alone = replace(controller, max_power_w=physics.max_power_w(scenario))
     budget = Budget(match_limit(scenario, name), lambda pairs: 0.0, 0.0)
 
@@ -77,8 +78,8 @@ def _rater(
         bare = Estimate(without_surfaces(truth.direct), pairs[:, :0])
         plain = alone.precode(alone.problem(bare, [visit], 0), 0).precoding
         return (
-            user_rates(truth, found.w, setting, controller.noise_w, hardware.surface)[0],
-            user_rates(bare.channels, plain.w, plain.reflection, controller.noise_w)[0],
+            link(stream_rates(truth, found.w, setting, controller.noise_w, hardware.surface))[0],
+            link(stream_rates(bare.channels, plain.w, plain.reflection, controller.noise_w))[0],
         )
 
     return rates
@@ -138,11 +139,13 @@ def coverage(
     x_m, y_m, _ = np.array([visit.track.at(time_s)[0] for visit, time_s in probes]).reshape(-1, 3).T
     with_them, without = rates.T / draws
     table = pd.DataFrame({"x_m": x_m, "y_m": y_m, "rate": with_them, "rate_without": without})
+    gain = with_them - without
     return Coverage(
-        table.assign(gain=with_them - without),
+        table.assign(gain=gain, gain_bps=gain * spectrum.link_rate(scenario).bandwidth_hz),
         name,
         step,
         physics.station_positions(scenario).tolist(),
         physics.surface_positions(scenario).tolist(),
         buildings(scenario, everyone),
+        scenario.radio.bandwidth_hz,
     )

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,7 +23,8 @@ _LABELS = {
 
 @dataclass(frozen=True, eq=False)
 class Coverage:
-    """What `coverage` returns. `table` has `x_m`, `y_m`, `rate`, `rate_without` and `gain`."""
+    """What `coverage` returns. `table` has `x_m`, `y_m`, `rate`, `rate_without` and `gain` in
+    bit/s/Hz, and `gain_bps`."""
 
     table: pd.DataFrame
     scheme: str
@@ -30,6 +32,13 @@ class Coverage:
     stations_m: list[list[float]]
     surfaces_m: list[list[float]]
     buildings_m: list[list[float]]
+    band_hz: float | None = None
+
+    def shown(self, rates: Any) -> tuple[Any, str]:
+        """Rates in the unit that leads, and that unit."""
+        if self.band_hz:
+            return rates * self.band_hz / 1e6, "Mbit/s"
+        return rates, "bit/s/Hz, summed over subcarriers"
 
     def plot(self, ax: Axes | None = None, column: str = "gain") -> Axes:
         """The map of one column. Places that no path reaches stay blank."""
@@ -38,8 +47,9 @@ class Coverage:
         ax, reached = prepared(ax, "x (m)", "y (m)"), self.table[self.table["rate"] > 0]
         square = np.array([[-1, -1], [1, -1], [1, 1], [-1, 1]]) * self.step_m / 2
         cells = reached[["x_m", "y_m"]].to_numpy()[:, None] + square
-        mesh = PolyCollection(list(cells), array=reached[column], edgecolors="face", linewidths=0.3)
-        mesh.set_clim(min(0, *reached[column], 0), max(1e-9, *reached[column], 0))
+        values, unit = self.shown(reached[column])
+        mesh = PolyCollection(list(cells), array=values, edgecolors="face", linewidths=0.3)
+        mesh.set_clim(min(0, *values, 0), max(1e-9, *values, 0))
         ax.add_collection(mesh)
         entries, labels = draw_fixed(ax, self.stations_m, self.surfaces_m, self.buildings_m)
         ax.update_datalim(self.table[["x_m", "y_m"]].to_numpy())
@@ -47,7 +57,7 @@ class Coverage:
         ax.set_aspect("equal")
         ax.grid(False)
         bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
-        bar.set_label(f"{_LABELS[column]} (bit/s/Hz)", fontsize=FONT)
+        bar.set_label(f"{_LABELS[column]}\n({unit})", fontsize=FONT)
         bar.ax.tick_params(labelsize=FONT - 1)
         set_title(ax, f"One user of {short(self.scheme)}, with exact channels")
         add_legend(ax, entries)

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,8 +11,9 @@ from emulator.channel.snapshot import end_to_end
 from emulator.precoding.nonideal import as_passive
 from emulator.precoding.problem import Precoding, Problem, subset_notice, surfaces_in_use
 from emulator.precoding.rates import rate_of
+from emulator.precoding.rounding import roundings
 from emulator.precoding.subproblems import Scaled
-from emulator.surface.models import ActiveSurface, PracticalSurface
+from emulator.surface.models import ActiveSurface, PracticalSurface, settings_of
 from emulator.surface.phases import project, random_phases, tried_turns
 
 GAIN_STEPS, GAIN_TOLERANCE = 100, 1e-4
@@ -101,11 +102,14 @@ def strongest_setting(problem: Problem) -> ComplexArray:
     phi = project(
         passive.reflection if warm else random_phases(problem.rng, passive.reflection.shape), phases
     ).ravel()
-    steps = phases if isinstance(phases, int) else 256
-    turns = tried_turns(steps)
-    table = surface.project(turns, phases) if isinstance(surface, PracticalSurface) else None
-    phi, gain = phi if table is None else surface.project(phi, phases), 0.0
-    weights = problem.weights[:, None, None]
+    weights, table = problem.weights[:, None, None], settings_of(surface, problem.phases)
+    if table is not None:  # from the best rounding of a design with free phases
+        free = strongest_setting(replace(passive, phases="continuous")).ravel()
+        tried = roundings(free, table)
+        phi = max(tried, key=lambda own: np.sum(weights * np.abs(scaled.effective(own)) ** 2))
+    elif isinstance(surface, PracticalSurface):
+        table, phi = surface.project(tried_turns(256), phases), surface.project(phi, phases)
+    gain = 0.0
     for _ in range(GAIN_STEPS):
         channel = scaled.effective(phi)
         weighted = channel * weights

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
-from emulator.channel.snapshot import Channels
+from emulator.channel.snapshot import Channels, without_surfaces
 from emulator.precoding.kernels.elements import CONTINUOUS, IDEAL
 from emulator.precoding.kernels.memory import space_for
 from emulator.precoding.kernels.solve import solve
@@ -20,7 +20,7 @@ STIFF_RATE, SUPPLE_RATE = 5.0, 4.0
 FEW_STREAMS, DIRECT_SHARE = 0.75, 0.1
 
 
-_NO_CHANNEL, _NO_RATES = np.zeros((0, 0, 0), complex), np.zeros(0)
+_NO_CHANNEL, _NO_RATES = np.zeros((0, 0, 0), complex), np.zeros((0, 0))
 _NO_GAINS = np.zeros((0, 0))
 _ones = lru_cache(maxsize=16)(np.ones)  # only ever read
 
@@ -92,10 +92,10 @@ def improve(
 def scored(
     channels: Channels, pairs: BoolArray, w: ComplexArray, reflection: ComplexArray, noise_w: float
 ) -> tuple[FloatArray, ComplexArray]:
-    """The users' rates through `pairs`, and the end-to-end channel [p, (k, u), (b, m)]: what
-    `user_rates` gives without amplifiers, several times as fast."""
+    """The rates [p, k] through `pairs`, and the end-to-end channel [p, (k, u), (b, m)]: what
+    `stream_rates` gives without amplifiers, several times as fast."""
     B, K, P, U, M = channels.direct.shape
-    h, rates = np.empty((P, K * U, B * M), complex), np.zeros(K)
+    h, rates = np.empty((P, K * U, B * M), complex), np.zeros((P, K))
     *_, gain = solve(
         *_network(channels, pairs, _ones(B), _ones(K)),
         scaled := w * noise_w**-0.5,
@@ -111,6 +111,16 @@ def scored(
     )
     check_precision(gain * np.vdot(scaled, scaled).real / (B * M * P))
     return rates * (1 / math.log(2)), h
+
+
+def rates_of_streams(heard: ComplexArray) -> FloatArray:
+    """Rates [..., k], from each stream j as each user hears it in unit noise [..., k, u, j]."""
+    K, U = heard.shape[-3:-1]
+    channels = without_surfaces(heard.reshape(1, -1, K, U, K).swapaxes(1, 2))
+    w = np.zeros(channels.w_shape, complex)
+    w.reshape(-1, K * K)[:, :: K + 1] = 1
+    rates, _ = scored(channels, np.zeros((K, 0), bool), w, np.zeros((0, 0), complex), 1.0)
+    return rates.reshape(heard.shape[:-2])
 
 
 def has_rivals(problem: Problem, found: Precoding) -> bool:

@@ -1,4 +1,4 @@
-"""The joint solve for practical and active surfaces: compiled, from a passive design."""
+"""The joint solve for lossy and active surfaces: compiled, from a passive design."""
 
 import math
 from dataclasses import replace
@@ -6,13 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.channel.snapshot import trusted
+from emulator.channel.snapshot import end_to_end, trusted
 from emulator.precoding import fast
 from emulator.precoding.kernels.elements import IDEAL
 from emulator.precoding.kernels.refine import refine
 from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
 from emulator.precoding.rates import rate_of
-from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface
+from emulator.precoding.rounding import best_rounding
+from emulator.surface.models import PASSIVE, ActiveSurface, MeasuredSurface, PracticalSurface
 from emulator.surface.phases import project, tried_turns
 
 TABLE_PHASES = 32  # that a sweep tries; L-BFGS goes on between them
@@ -48,6 +49,23 @@ def as_passive(problem: Problem) -> Problem:
     )
 
 
+def to_design(problem: Problem) -> Problem:
+    """As `as_passive`. The mean of a measured surface's states is beyond control, and so joins the
+    direct channel, and only their spread is left to steer with."""
+    if not isinstance(problem.surface, MeasuredSurface):
+        return as_passive(problem)
+    states, known = np.array(problem.surface.states, complex), problem.channels
+    radius = np.abs(states - states.mean()).max()
+    paired = trusted(
+        known.direct, known.incident, known.reflected * problem.pairs.T[..., None, None, None]
+    )
+    direct = end_to_end(paired, np.full(problem.reflection.shape, states.mean()))
+    channels = trusted(direct, known.incident, known.reflected * radius)
+    return as_passive(
+        replace(problem, channels=channels, reflection=problem.reflection - states.mean())
+    )
+
+
 def settled(
     problem: Problem, w: ComplexArray, reflection: ComplexArray, like: Precoding
 ) -> Precoding:
@@ -73,6 +91,8 @@ def _refined(
         turns = tried_turns(steps)
         table, levels = surface.project(turns, problem.phases), max(levels, 1)
         shape[:] = surface.min_amplitude, surface.steepness, surface.offset_rad
+    elif isinstance(surface, MeasuredSurface):  # its variables are its coefficients
+        table, levels, shape[0] = np.array(surface.states, complex), max(len(surface.states), 2), 1
     elif isinstance(surface, ActiveSurface):
         noise, levels = surface.noise_w / problem.noise_w, IDEAL
     amplitude = np.sqrt(problem.max_power_w)[:, None, None, None]
@@ -107,6 +127,9 @@ def _practical(problem: Problem, start: Precoding, limits: tuple[float, int]) ->
     if isinstance(problem.phases, int):  # coarse steps get stuck, so also come from a fine design
         fine = _refined(replace(problem, phases="continuous"), *starts[0], limits)
         starts.append((fine.w, project(fine.reflection, problem.phases)))
+        table = surface.project(tried_turns(problem.phases), problem.phases)
+        swept = best_rounding(problem, start.w, fine.reflection, table)
+        starts.append((start.w, project(swept, problem.phases)))
     best = max((_refined(problem, *each, limits) for each in starts), key=lambda f: f.sum_rate)
     return settled(problem, best.w, surface.project(best.reflection, problem.phases), best)
 
@@ -145,7 +168,7 @@ def finish(problem: Problem, rough: Precoding, tolerance: float, limit: int) -> 
 
 
 def improve(problem: Problem, start: Precoding, tolerance: float, limit: int) -> Precoding:
-    """From a solve of `as_passive(problem)`, in at most `limit` further iterations."""
+    """From a solve of `to_design(problem)`, in at most `limit` further iterations."""
     surface = problem.surface
     if not problem.pairs.any() or (
         isinstance(surface, PracticalSurface) and surface.min_amplitude == 1
@@ -158,4 +181,10 @@ def improve(problem: Problem, start: Precoding, tolerance: float, limit: int) ->
         return finish(problem, settled(problem, start.w, even, start), tolerance, limit).after(
             start
         )
+    if isinstance(surface, MeasuredSurface):
+        chosen = best_rounding(
+            problem, start.w, start.reflection, np.array(surface.states, complex)
+        )
+        found = _refined(problem, start.w, chosen, (tolerance, limit))
+        return settled(problem, found.w, found.reflection, found).after(start)
     return _practical(problem, start, (tolerance, limit)).after(start)

@@ -16,7 +16,7 @@ from emulator.base.arrays import (
 )
 from emulator.base.errors import InputError
 from emulator.channel.snapshot import Channels, end_to_end, without_surfaces
-from emulator.surface.models import PASSIVE, ActiveSurface, Surface
+from emulator.surface.models import PASSIVE, ActiveSurface, MeasuredSurface, Surface
 from emulator.surface.phases import Phases, checked_phases
 
 
@@ -77,6 +77,8 @@ def refusal_of(surface: Surface, phases: Phases, solver: str) -> tuple[str, str]
     """The argument that cannot work with this surface, and why."""
     if isinstance(surface, ActiveSurface) and isinstance(phases, int):
         return "phases", f"is {phases}, but an active surface sets any phase; leave phases out"
+    if isinstance(surface, MeasuredSurface) and phases != "ideal":
+        return "phases", f"is {phases}, but a measured surface has its states; leave phases out"
     if isinstance(surface, ActiveSurface) and solver == "pds":
         return "solver", "is pds, which cannot keep an active surface's budget; use fast or cvxpy"
     return None

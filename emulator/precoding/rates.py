@@ -50,14 +50,14 @@ def amplified_noise(channels: Channels, reflection: ComplexArray, ratio: float) 
     return ratio * paths @ paths.conj().swapaxes(-1, -2)
 
 
-def user_rates(
+def stream_rates(
     channels: Channels,
     w: ComplexArray,
     reflection: ComplexArray,
     noise_w: float,
     surface: Surface = PASSIVE,
 ) -> FloatArray:
-    """Each user's rate [k] in bit/s/Hz, summed over subcarriers."""
+    """Shannon's rate [p, k] of each stream, in bit/s/Hz."""
     B, P, K, M = w.shape
     channel = end_to_end(channels, reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
     streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
@@ -65,7 +65,18 @@ def user_rates(
     if isinstance(surface, ActiveSurface) and reflection.size:
         added = amplified_noise(channels, reflection, surface.noise_w / noise_w)
     sinr, _ = receive(streams.reshape(P, K, -1, K), added)
-    return np.log1p(sinr).sum(axis=0) / np.log(2)
+    return np.log1p(sinr) / np.log(2)
+
+
+def user_rates(
+    channels: Channels,
+    w: ComplexArray,
+    reflection: ComplexArray,
+    noise_w: float,
+    surface: Surface = PASSIVE,
+) -> FloatArray:
+    """Each user's rate [k], summed over subcarriers."""
+    return stream_rates(channels, w, reflection, noise_w, surface).sum(axis=0)
 
 
 def rate_of(problem: Problem, w: ComplexArray, reflection: ComplexArray) -> float:

@@ -18,8 +18,9 @@ from emulator.precoding.problem import (
     snapshot_problem,
     surfaces_in_use,
 )
+from emulator.precoding.rounding import ANGLES, best_rounding
 from emulator.surface.models import ActiveSurface, PassiveSurface, Surface, checked_surface
-from emulator.surface.phases import Phases, project, random_phases, relaxed
+from emulator.surface.phases import Phases, project, random_phases, relaxed, tried_turns
 
 # Tolerance and iteration limit when none is given. A CVXPY or PDS iteration takes about 0.1 s.
 LIMITS = {"fast": (3e-3, 1000), "cvxpy": (1e-3, 100), "pds": (1e-3, 100)}
@@ -83,7 +84,7 @@ class JointPrecoder:
         return replace(best, iterations=used)
 
     def _on_hardware(self, problem: Problem) -> list[Precoding]:
-        """A lossless design is the start for a practical or an active surface."""
+        """A lossless design is the start for a lossy or an active surface."""
         surface, shape = problem.surface, problem.reflection.shape
         if isinstance(surface, ActiveSurface) and self.solver == "cvxpy" and problem.pairs.any():
             from emulator.precoding import active_conic  # CVXPY takes a second to import
@@ -95,7 +96,7 @@ class JointPrecoder:
             return [
                 active_conic.improve(problem, surface, *s, *self._limits("cvxpy")) for s in starts
             ]
-        passive, (tolerance, limit) = nonideal.as_passive(problem), self._limits("fast")
+        passive, (tolerance, limit) = nonideal.to_design(problem), self._limits("fast")
         designs = self._lossless(passive)
         if isinstance(surface, ActiveSurface) and self.starts == 1 and problem.previous_w is None:
             # Amplified noise changes which streams are worth serving, so a cold solve has rivals.
@@ -150,12 +151,16 @@ class JointPrecoder:
         return fast.past_stiffness(problem, found, tolerance, limit) if self.accelerate else found
 
     def _quantised(self, problem: Problem, smooth: Precoding) -> Precoding:
-        """Project as the paper does (equation 39), then improve element by element."""
+        """Round as the paper does (equation 39) or better, then improve element by element."""
         tolerance, limit = self._limits("fast")
+        rounded = project(smooth.reflection, problem.phases)
+        if isinstance(levels := problem.phases, int) and levels < ANGLES and problem.pairs.any():
+            swept = best_rounding(problem, smooth.w, smooth.reflection, tried_turns(levels), levels)
+            rounded = np.where(surfaces_in_use(problem.pairs), swept, rounded)
         improved = fast.improve(
             problem,
             smooth.w,
-            project(smooth.reflection, problem.phases),
+            rounded,
             tolerance=tolerance,
             max_iterations=limit - smooth.iterations,
             accelerate=self.accelerate,
@@ -203,7 +208,7 @@ def precode(
         whole_number("max_iterations", max_iterations, 1)
     precoder = JointPrecoder(solver, whole_number("starts", starts, 1), tolerance, max_iterations)
     problem = snapshot_problem(channels, max_power_w, noise_w, weights, phases, seed)
-    if solver == "fast" and surface is None:  # the kernels call no BLAS
+    if solver == "fast" and surface is None and relaxed(phases) == phases:  # it calls no BLAS
         return precoder(problem)
     model = checked_surface(surface)
     if refusal := refusal_of(model, problem.phases, solver):

@@ -11,12 +11,13 @@ from emulator.channel.propagation import REFERENCE_M
 from emulator.mobility.track import Track
 from emulator.precoding.problem import subset_notice
 from emulator.preflight.budget import pilot_warnings
+from emulator.preflight.held import held_channel
+from emulator.preflight.ofdm import too_few_blocks
 from emulator.preflight.ranges import outside_models
 from emulator.preflight.unused import unused_keys
 from emulator.scenario.schema import Scenario, csi_of, plugins_of
 
 FAR_M = 500.0
-COHERENCE = 0.423  # the coherence time, times the Doppler frequency
 
 
 def advise(scenario: Scenario, population: Population) -> list[str]:
@@ -27,7 +28,7 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     if not tracks:
         return [*found, "no user is present in any slot"]
     found += pilot_warnings(scenario, population)
-    found += _speed(scenario, tracks)
+    found += [*held_channel(scenario, population, tracks), *too_few_blocks(scenario)]
     if not (scenario.channel.replay or scenario.channel.source):
         found += _behind(scenario, population, tracks)
     if not scenario.channel.replaced_by:
@@ -52,23 +53,14 @@ def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
             yield "the incident channel fades, but known_incident measures it once a frame"
 
 
-def _speed(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
-    speed_mps = max(track.top_speed_mps() for track in tracks)
-    if speed_mps * scenario.time.slot_s > COHERENCE * physics.wavelength_m(scenario):
-        coherence_s = COHERENCE * physics.wavelength_m(scenario) / speed_mps
-        yield (
-            f"the slot ({scenario.time.slot_s * 1e3:g} ms) is longer than the coherence time "
-            f"({coherence_s * 1e3:.3g} ms) of the fastest user ({speed_mps:.3g} m/s); the channel "
-            "is held for a slot, so the rates are optimistic"
-        )
-
-
 def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> Iterator[str]:
     surfaces, channel = physics.surface_sites(scenario), scenario.channel
+    grid = physics.grid(scenario)
+    dense = min(grid.across, grid.up) < 0.49 and scenario.ris.used
     scatters = channel.reflected.rician_factor < np.inf and not channel.ray_tracing
-    if scenario.ris.spacing < 0.5 and channel.fading != "spatial" and scatters:
+    if dense and channel.fading != "spatial" and scatters:
         yield "elements under half a wavelength apart fade alike; for that, set fading: spatial"
-    if scenario.ris.spacing < 0.5 and scenario.ris.pattern == "isotropic" and scenario.ris.used:
+    if dense and scenario.ris.pattern == "isotropic":
         yield (
             "isotropic elements closer than half a wavelength collect more than their area can, "
             "so a finer grid seems to gain; set ris.pattern: cosine"

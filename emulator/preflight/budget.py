@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.assembly import meters, physics
+from emulator.assembly import meters, physics, spectrum
 from emulator.assembly.population import Population
 from emulator.assembly.true_channels import channel_source
 from emulator.base.arrays import FloatArray
@@ -92,12 +92,16 @@ def pilot_snrs(scenario: Scenario, name: str, users: int, gains: Gains) -> Gains
     """Of a direct coefficient after the sounding, and of a group's cascade after a training of
     the matched pairs, both by least squares."""
     meter, (direct, cascade) = pilot_meter(scenario, name), gains
-    snr = meter.uplink.power_w / (meter.uplink.noise_w * scenario.radio.subcarriers)
+    snr = meter.uplink.power_w / (meter.uplink.noise_w * spectrum.subcarriers(scenario))
     limit = match_limit(scenario, name)
-    energy = (1 + limit * meter.timetable.groups) * (users if limit == scenario.ris.used else 1)
+    ofdm, antennas = meter.uplink.ofdm, scenario.users.antennas
+    together, alone = (ofdm.energy(count * antennas) / antennas for count in (users, 1))
+    energy = (1 + limit * meter.timetable.groups) * (
+        together if limit == scenario.ris.used else alone
+    )
     group = meter.uplink.hardware.groups.size
     direct = direct * scenario.schemes[name].direct_link
-    return Gains(snr * users * meter.repeats * direct, snr * energy * group * cascade)
+    return Gains(snr * together * meter.repeats * direct, snr * energy * group * cascade)
 
 
 def _most_gained(scenario: Scenario, name: str, users: int, gains: Gains) -> float:
@@ -113,7 +117,7 @@ def _most_gained(scenario: Scenario, name: str, users: int, gains: Gains) -> flo
     trained = untrained + coherent * (cascade * known).sum(axis=2)
     each = M * physics.max_power_w(scenario) / (pilot_meter(scenario, name).uplink.noise_w)
     low, high = (
-        np.log1p(each @ g / (scenario.radio.subcarriers * users)).sum()
+        np.log1p(each @ g / (spectrum.subcarriers(scenario) * users)).sum()
         for g in (untrained, trained)
     )
     return float(high / low - 1) if low else np.inf
@@ -123,7 +127,7 @@ def pilot_warnings(
     scenario: Scenario, population: Population, gains: Gains | None = None
 ) -> Iterator[str]:
     """Without `gains`, only the built-in model's are looked at: other sources may be slow."""
-    slot_symbols, users = physics.slot_symbols(scenario), population.most_at_once
+    slot_symbols, users = spectrum.slot_symbols(scenario), population.most_at_once
     for name, scheme in scenario.schemes.items():
         real, chooses = csi_of(scenario, name).is_real, meters.chooses_when(scenario, name)
         # Adaptive matching takes only the pairs that fit.

@@ -5,12 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from emulator.assembly import physics
+from emulator.assembly import physics, spectrum
 from emulator.base.arrays import FloatArray
 from emulator.preflight import budget
 from emulator.preflight.loading import survey
+from emulator.preflight.ofdm import band_lines
 from emulator.preflight.refusals import check
-from emulator.scenario.schema import Scenario, csi_of
+from emulator.scenario.schema import Scenario, ages, csi_of
 from emulator.scenario.sweep import Sweep
 
 
@@ -34,8 +35,10 @@ def description(scenario: Scenario) -> Iterator[str | Table]:
         "antennas, {P} subcarriers".format(**physics.sizes(point, users))
     )
     yield f"time     {time.slots:,} slots of {time.slot_s * 1e3:g} ms, in {frames:,} frames"
+    yield f"channel  {'ages within a slot' if ages(point) else 'is held for a slot'}"
+    yield from band_lines(point)
     yield f"memory   about {found.memory_bytes / 1e9:.1f} GB for each process"
-    yield f"pilots   of {physics.slot_symbols(point):,g} symbols in a slot, at most:"
+    yield f"pilots   of {spectrum.slot_symbols(point):,g} symbols in a slot, at most:"
     yield _symbols(point, users)
     if population.visits and any(csi_of(point, name).is_real for name in point.schemes):
         gains = budget.link_gains(point, population)
@@ -49,11 +52,15 @@ def _symbols(scenario: Scenario, users: int) -> Table:
     rows = []
     for name, scheme in scenario.schemes.items():
         cost, csi = budget.costs(scenario, name, users), csi_of(scenario, name)
-        percent = f"{100 * min(cost.mean / physics.slot_symbols(scenario), 1):.1f}"
+        shares = np.array([cost.mean - cost.sounding, cost.mean]) / spectrum.slot_symbols(scenario)
+        percents = [f"{100 * min(share, 1):.1f}" for share in shares]
         symbols = [f"{count:,}" for count in (cost.survey, cost.training, cost.sounding)]
         kind = csi.pilots if csi.estimator == "delta" else csi.estimator
-        rows.append([name, kind, *symbols, "auto" if scheme.surface_every == "auto" else percent])
-    return Table(["scheme", "csi", "first slot", "training", "sounding", "overhead %"], rows, 2)
+        rows.append(
+            [name, kind, *symbols, *(["auto"] * 2 if scheme.surface_every == "auto" else percents)]
+        )
+    titles = ["first slot", "training", "sounding", "training %", "overhead %"]
+    return Table(["scheme", "csi", *titles], rows, labels=2)
 
 
 def _best_db(snr: FloatArray) -> str:
@@ -62,7 +69,7 @@ def _best_db(snr: FloatArray) -> str:
 
 
 def _real_pilots(scenario: Scenario, users: int, gains: budget.Gains) -> Table:
-    symbol_ms, rows = 1e3 / scenario.radio.subcarrier_bandwidth_hz, []
+    symbol_ms, rows = 1e3 * scenario.time.slot_s / spectrum.slot_symbols(scenario), []
     for name in (name for name in scenario.schemes if csi_of(scenario, name).is_real):
         cost = budget.costs(scenario, name, users)
         direct, cascade = budget.pilot_snrs(scenario, name, users, gains)

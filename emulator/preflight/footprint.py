@@ -1,12 +1,15 @@
 """The memory that one run needs, estimated before anything is allocated."""
 
+from emulator.assembly import spectrum
 from emulator.assembly.physics import sizes
+from emulator.channel.axes import AXES
 from emulator.channel.fading import WAVES
 from emulator.channel.spatial import ARRIVALS
 from emulator.csi.paper.tracking import TAPS
-from emulator.scenario.schema import Scenario, csi_of, match_limit
+from emulator.scenario.schema import Scenario, ages, csi_of, match_limit
 
 LIBRARY_BYTES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
+TYPICAL_INSTANTS = 8
 _COMPLEX = 16
 
 
@@ -17,11 +20,19 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
     snapshot = _COMPLEX * (to_users + incident)
     total = LIBRARY_BYTES + 8 * snapshot
     total += _COMPLEX * P * K * (K * (B + 4 * U) + 20 * B * M + 3 * U * U)
+    band, draws = spectrum.band(scenario), 1.0  # for each subcarrier
+    if band and not scenario.channel.replaced_by:
+        spread_s = scenario.channel.delay_spread_s or max(
+            spectrum.path_loss(scenario, n).delay_spread_s for n in AXES
+        )
+        draws = min(band.blocks, 7 * band.width_hz * spread_s + 2) / P
+    if ages(scenario):
+        total += TYPICAL_INSTANTS * _COMPLEX * to_users
     if scenario.channel.fading == "doppler":
         scattering = scenario.channel.incident.rician_factor < float("inf")
-        total += 8 * WAVES * (to_users + scattering * incident)
+        total += 8 * WAVES * draws * (to_users + scattering * incident)
     if scenario.channel.fading == "spatial":
-        total += 8 * ARRIVALS * (P * (B * M + R * N) + (B + R) * K * (U + 2))
+        total += 8 * ARRIVALS * (draws * P * (B * M + R * N) + (B + R) * K * (U + 2))
     if scenario.channel.delay_spread_s is not None:
         total += 6 * _COMPLEX * P * P
     solver = _COMPLEX * B * B
@@ -30,7 +41,7 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
             cascades = _COMPLEX * B * M * P * U * R * N  # of one user
             total += cascades * K / csi.group_size  # a survey's pilots, until it ends
             solver = max(solver, cascades * (2 * K / csi.group_size + 4 * min(K, 4)))
-            if scheme.phases not in ("ideal", "continuous"):
+            if scheme.phases not in ("ideal", "continuous") or scheme.surface.states:
                 solver += 4 * _COMPLEX * (R * N / csi.group_size) ** 2
         total += _COMPLEX * incident + scheme.tracking * TAPS * snapshot / 2
         if scheme.solver == "cvxpy":

@@ -41,6 +41,7 @@ class Survey:
     most_users: int = 0  # at once
     text_ids: bool = False
     real_pilots: bool = False
+    band: bool = False
 
 
 def load_scenario(
@@ -114,7 +115,11 @@ def _survey(scenario: Scenario) -> Survey:
         point = sweep.point(number)
         if point.channel.record and scenario.is_study:
             raise origin.error(["channel", "record"], "is for a single run, not for a study")
-        population = check(point)
+        if number and point.radio.is_band != found.band:
+            raise origin.error(
+                ["sweep"], "mixes points with and without a band, whose units differ"
+            )
+        population, found.band = check(point), point.radio.is_band
         warnings = dict.fromkeys(found.warnings + advise(point, population))
         found.warnings = list(warnings)[:MAX_WARNINGS]
         found.schemes = list(dict.fromkeys([*found.schemes, *point.schemes]))
@@ -148,7 +153,10 @@ def input_files(scenario: Scenario) -> list[str]:
 
 def resolved_yaml(scenario: Scenario) -> str:
     """The scenario with its overrides and every default, as a file that loads."""
-    return document.to_yaml(scenario.model_dump(exclude_none=True))
+    swept = [key.strip() for entry in scenario.sweep for key in entry.split(",")]
+    rivals = ("radio", "bandwidth_hz", "ris", "rows", "pitch_m")  # whose defaults would contradict
+    context = None if any(key.rpartition(".")[2] in rivals for key in swept) else "defaults"
+    return document.to_yaml(scenario.model_dump(exclude_none=True, context=context))
 
 
 def fingerprint(scenario: Scenario) -> str:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from emulator.assembly import meters, physics
+from emulator.assembly import meters, physics, spectrum
 from emulator.assembly.population import Population, declared_users, populate
 from emulator.assembly.site import milestones, scene_of
 from emulator.assembly.surface_parts import hardware, station_power_w
@@ -18,9 +18,10 @@ from emulator.matching.quadratic import check_searchable
 from emulator.precoding.problem import refusal_of
 from emulator.preflight.budget import pilot_meter
 from emulator.preflight.footprint import LIBRARY_BYTES, memory_estimate
+from emulator.preflight.ofdm import check_band
 from emulator.scenario.groups import WaypointGroup
+from emulator.scenario.links import Link
 from emulator.scenario.schema import (
-    Link,
     Scenario,
     csi_key,
     csi_of,
@@ -37,6 +38,7 @@ def check(scenario: Scenario) -> Population:
     """Raise on the first fault; else give the users of the first replication."""
     _check_sites(scenario)
     _check_links(scenario)
+    check_band(scenario)
     _check_memory(scenario, declared_users(scenario))
     _check_schemes(scenario)
     _check_surfaces(scenario)
@@ -176,7 +178,7 @@ def _check_surfaces(scenario: Scenario) -> None:
 
 
 def _check_pilots(scenario: Scenario, users: int) -> None:
-    error, slot_symbols = origin_of(scenario).error, physics.slot_symbols(scenario)
+    error, slot_symbols = origin_of(scenario).error, spectrum.slot_symbols(scenario)
     for name, scheme in scenario.schemes.items():
         own, trains = csi_of(scenario, name), match_limit(scenario, name) > 0
         if own.estimator_options and own.estimator not in origin_of(scenario).plugins:

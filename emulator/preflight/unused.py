@@ -70,7 +70,9 @@ def unused_keys(scenario: Scenario) -> Iterator[str]:
     yield from _unread(
         scenario, ("channel",), channel, Rule(replaced, why, ["delay_spread_s"]), traced
     )
-    given = Rule(bool(channel.replay or channel.source), why, ["facing", "spacing", "pattern"])
+    given = Rule(
+        bool(channel.replay or channel.source), why, ["facing", "spacing", "pitch_m", "pattern"]
+    )
     yield from _unread(scenario, ("ris",), scenario.ris, given)
     for name in AXES:
         link = getattr(channel, name)

@@ -34,7 +34,9 @@ class Instant:
 class Digest:
     instants: list[Instant]
     window_slots: int
-    rates: pd.DataFrame  # by scheme and window: time_s, sum_rate, net_sum_rate, nmse
+    rates: (
+        pd.DataFrame
+    )  # by scheme and window: time_s, sum_rate, net_sum_rate, nmse, throughput_bps
     symbols: pd.DataFrame  # by scheme: the shares `first`, `training`, `sounding` and `data`
     throughput: dict[str, FloatArray]  # by scheme: counts between `THROUGHPUT_EDGES_BPS`
     events: list[dict[Any, Any]]  # the first rows of the table
@@ -86,7 +88,7 @@ def _sampled_slots(results: Results, slots: int, rows: int) -> list[int]:
 def _read_slots(
     results: Results, instants: dict[int, Instant], window: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    means = ["time_s", "sum_rate", "net_sum_rate", "nmse"]
+    means = ["time_s", "sum_rate", "net_sum_rate", "nmse", "throughput_bps"]
     columns = [*means, "overhead_fraction", "pilot_symbols", "training_symbols", "frame_symbols"]
     columns += ["slots"]
     sums = pd.DataFrame(columns=columns, index=pd.MultiIndex.from_arrays([[], []]), dtype=float)

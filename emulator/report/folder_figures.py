@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from emulator.base.files import replacing
 from emulator.report import slices
-from emulator.report.run_figures import plot_map, plot_rates
+from emulator.report.run_figures import plot_map, plot_rates, plot_symbols
 from emulator.report.study_figures import plot_best, plot_frontier, plot_study
 from emulator.report.style import FONT, new_figure, save, short
 from emulator.results.results import Results
@@ -17,15 +17,19 @@ MAX_FRONTIERS = 8
 
 def _overview(results: Results) -> Figure:
     figure = new_figure(2, 2)
-    axes = figure.subplot_mosaic([["map", "map"], ["gross", "net"]])
+    axes = figure.subplot_mosaic([["map", "map"], ["left", "right"]])
     plot_map(results, axes["map"])
     if not results.manifest.buildings_m:  # to scale, a street would use little of the panel
         axes["map"].set_aspect("auto")
-    plot_rates(results, axes["gross"], "sum_rate")
-    plot_rates(results, axes["net"], "net_sum_rate")
-    axes["net"].sharey(axes["gross"])
-    axes["gross"].autoscale()
     figure.suptitle(short(results.manifest.name, 80), fontsize=FONT + 2, parse_math=False)
+    if results.manifest.band:
+        plot_rates(results, axes["left"]).set_ylim(bottom=0)
+        plot_symbols(results, axes["right"])
+        return figure
+    plot_rates(results, axes["left"], "sum_rate")
+    plot_rates(results, axes["right"], "net_sum_rate")
+    axes["right"].sharey(axes["left"])
+    axes["left"].autoscale()
     return figure
 
 

@@ -58,9 +58,11 @@ def _run_pictures(results: Results) -> list[Picture]:
             partial(run_figures.plot_throughput, results),
         ),
     ]
+    if results.manifest.band:
+        pictures.insert(0, _picture("Throughput", "Of all users, after pilots.", rates))
     if (digest(results).rates["nmse"] > 0).any():
         caption = "Of the end-to-end channel that each precoder was computed on."
-        pictures.insert(2, _picture("Estimation error", caption, partial(rates, metric="nmse")))
+        pictures.insert(-2, _picture("Estimation error", caption, partial(rates, metric="nmse")))
     for scheme in matching_schemes(results)[:MAX_PANELS]:
         draw = partial(run_figures.plot_matches, results, scheme=scheme)
         pictures.append(
@@ -78,8 +80,8 @@ def _study_pictures(results: Results) -> list[Picture]:
             draw = partial(plot_study, results, metric=metric, key=key)
             pictures.append(_picture(title, "Means with 95 % intervals over replications.", draw))
     if slices.timing_keys(study):
-        caption = "The period with the highest mean net rate."
-        pictures.append(_picture("How often to train", caption, partial(plot_best, results)))
+        caption = "The choice with the highest mean net rate."
+        pictures.append(_picture("The best timing", caption, partial(plot_best, results)))
     if results.runs["overhead_fraction"].any():
         caption = "The line joins the points that no cheaper one beats in gross rate."
         for where in slices.conditions(study, MAX_PANELS if slices.choice_axes(study) else 1):
@@ -125,7 +127,7 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
         manifest=manifest,
         sentence=headline.sentence(results),
         table=headline.table(results, MAX_ROWS, brief=False),
-        units=headline.UNITS,
+        units=headline.units(results),
         colours={scheme: colour(results, scheme) for scheme in manifest.schemes},
         pictures=(_study_pictures if manifest.study else _run_pictures)(results) if logged else [],
         map=_map_data(results) if logged and not manifest.study else None,

@@ -15,9 +15,10 @@ from emulator.report.places import Label, draw_fixed, label_points
 from emulator.report.style import (
     FONT,
     GREY,
-    METRIC_LABELS,
     add_legend,
     colour,
+    in_mbps,
+    metric_label,
     prepared,
     set_title,
     short,
@@ -80,15 +81,19 @@ def _mark_events(results: Results, ax: Axes) -> list[tuple[Line2D, str]]:
 
 
 def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = None) -> Axes:
-    """Gross and net sum-rate over time. `metric` picks `sum_rate`, `net_sum_rate` or `nmse`."""
-    kinds = ("sum_rate", "net_sum_rate", "nmse")
+    """Throughput over time, or without a band the gross and net sum-rate. `metric` picks
+    `throughput_bps`, `sum_rate`, `net_sum_rate` or `nmse`."""
+    kinds = ("throughput_bps", "sum_rate", "net_sum_rate", "nmse")
+    metric = metric or ("throughput_bps" if results.manifest.band else None)
     if metric is not None and metric not in kinds:
         raise InputError(f"metric is {metric!r}, but must be one of {', '.join(kinds)}")
     found = digest(results)
-    ax = prepared(ax, "Time (s)", METRIC_LABELS[metric] if metric else "Sum-rate (bit/s/Hz)")
+    ax = prepared(
+        ax, "Time (s)", metric_label(results, metric or "sum_rate", "" if metric else "Sum-rate")
+    )
     entries = []
     for scheme in results.manifest.schemes if len(found.rates) else ():
-        rates = found.rates.loc[scheme]
+        rates = in_mbps(found.rates).loc[scheme]
         style: dict[str, Any] = {
             "color": colour(results, scheme),
             "marker": "o" if len(rates) == 1 else "",

@@ -9,7 +9,7 @@ import pandas as pd
 
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
-from emulator.report.style import short
+from emulator.report.style import in_mbps, short
 from emulator.results.manifest import Study
 from emulator.results.results import Results
 
@@ -44,7 +44,7 @@ def cut(
 
     An axis is held at its value in `where`, or else at the scenario's own.
     """
-    study, summary = study_of(results), results.summary()
+    study, summary = study_of(results), in_mbps(results.summary())
     held = dict(enumerate(study.held))
     for key, value in (where or {}).items():
         axis = axis_of(study, key)
@@ -79,8 +79,9 @@ def curve_keys(study: Study) -> list[str | None]:
 
 
 def timing_keys(study: Study) -> tuple[str, str] | None:
-    """A swept `surface_every`, and the first other key, against which its best value is drawn."""
+    """A swept `surface_every` or slot length, and the first other key, to draw its best against."""
     firsts = [keys[0] for keys in study.axes]
     periods = [key for key in firsts if key.endswith(".surface_every")]
+    periods = periods or [key for key in firsts if key == "time.slot_s"]
     others = [key for key in firsts if key not in periods]
     return (periods[0], others[0]) if periods and others else None

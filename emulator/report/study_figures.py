@@ -17,14 +17,16 @@ from emulator.report import slices
 from emulator.report.style import (
     DASHES,
     GREY,
-    METRIC_LABELS,
     add_legend,
+    in_mbps,
     key_label,
+    metric_label,
     prepared,
     scheme_style,
     set_title,
     short,
 )
+from emulator.results.columns import ESTIMATED
 from emulator.results.results import Results
 
 
@@ -33,7 +35,7 @@ def _error_bars(rows: pd.DataFrame, metric: str) -> Any:
 
 
 def _compare_schemes(results: Results, ax: Axes | None, metric: str) -> Axes:
-    ax, summary = prepared(ax, METRIC_LABELS[metric], ""), results.summary()
+    ax, summary = prepared(ax, metric_label(results, metric), ""), in_mbps(results.summary())
     for row, scheme in enumerate(summary["scheme"]):
         own = summary.iloc[[row]]
         style = scheme_style(results, scheme)
@@ -60,22 +62,23 @@ def _positions(ax: Axes, values: list[Any]) -> Any:
 def plot_study(
     results: Results,
     ax: Axes | None = None,
-    metric: str = "net_sum_rate",
+    metric: str | None = None,
     key: str | None = None,
     where: Mapping[str, Any] | None = None,
 ) -> Axes:
     """`metric` against the swept `key`, by default the first: a line and a 95 % band for each
-    scheme. Other swept keys are held at their values in `where`, or else at the scenario's own."""
-    study = slices.study_of(results)
-    if metric not in METRIC_LABELS:
-        raise InputError(f"there is no metric {metric} {suggestion(metric, METRIC_LABELS)}")
+    scheme. Other swept keys are held at their values in `where`, or else at the scenario's own.
+    The metric is by default `net_sum_rate`, or with a band `throughput_bps`."""
+    study, metric = slices.study_of(results), metric or results.manifest.lead
+    if metric not in ESTIMATED:
+        raise InputError(f"there is no metric {metric} {suggestion(metric, ESTIMATED)}")
     key = key or slices.curve_keys(study)[0]
     if key is None:
         return _compare_schemes(results, ax, metric)
     axis = slices.axis_of(study, key)
     split = study.lines if study.lines not in (*study.axes[axis], *(where or ())) else None
     summary, held = slices.cut(results, [axis, slices.axis_of(study, split or key)], where)
-    ax = prepared(ax, key_label(results, key), METRIC_LABELS[metric])
+    ax = prepared(ax, key_label(results, key), metric_label(results, metric))
     summary = summary.assign(
         x=_positions(ax, study.values[key])[slices.steps(study, summary, axis)]
     )
@@ -116,8 +119,8 @@ def plot_best(
     where: Mapping[str, Any] | None = None,
 ) -> Axes:
     """The value of the swept key `choice` with the highest net rate, against the swept `key`.
-    By default that is `surface_every`, against the first other key. The band spans the values
-    within 2 % of the best."""
+    By default that is `surface_every` or `slot_s`, against the first other key. The band spans
+    the values within 2 % of the best."""
     study = slices.study_of(results)
     usual = slices.timing_keys(study) or (None, None)
     choice, key = choice or usual[0], key or usual[1]
@@ -129,11 +132,11 @@ def plot_best(
     x = _positions(ax, study.values[key])[slices.steps(study, summary, axes[0])]
     summary, entries = summary.assign(x=x, y=slices.steps(study, summary, axes[1])), []
     for scheme, own in summary.groupby("scheme", sort=False):
-        points = own.groupby("x")["net_sum_rate"]
+        points = own.groupby("x")[results.manifest.lead]
         if (points.max() == points.min()).all():  # the choice is not this scheme's
             continue
         best, style = own.loc[points.idxmax()], scheme_style(results, str(scheme))
-        near = own[own["net_sum_rate"] >= 0.98 * points.transform("max")].groupby("x")["y"]
+        near = own[own[results.manifest.lead] >= 0.98 * points.transform("max")].groupby("x")["y"]
         ax.fill_between(best["x"], near.min(), near.max(), color=style["color"], alpha=0.15, lw=0)
         entries.append((ax.plot(best["x"], best["y"], lw=1.1, **style)[0], str(scheme)))
     labels = [short(value, 16) for value in study.values[choice]]
@@ -156,24 +159,26 @@ def plot_frontier(
     fixed = {slices.axis_of(study, key) for key in where or ()}
     free = [axis for axis in slices.choice_axes(study) if axis not in fixed]
     summary, held = slices.cut(results, free, where)
-    ax = prepared(ax, "Pilot overhead (% of symbols)", "Sum-rate (bit/s/Hz)")
+    net, name = results.manifest.lead, "Throughput" if results.manifest.band else "Sum-rate"
+    ax = prepared(ax, "Pilot overhead (% of symbols)", metric_label(results, net, name))
     if summary.empty:
         return ax
-    summary = summary.assign(x=100 * summary["overhead_fraction"])
+    in_unit = (summary[net] / summary["net_sum_rate"]).fillna(1)
+    summary = summary.assign(
+        x=100 * summary["overhead_fraction"], sum_rate=summary["sum_rate"] * in_unit
+    )
     entries = []
     for scheme, rows in summary.groupby("scheme", sort=False):
         style = scheme_style(results, str(scheme))
         ax.plot(rows["x"], rows["sum_rate"], ls="", mfc="white", mew=0.7, **style)
-        bars = _error_bars(rows, "net_sum_rate")
-        ax.errorbar(rows["x"], rows["net_sum_rate"], bars, ls="", elinewidth=0.5, **style)
+        bars = _error_bars(rows, net)
+        ax.errorbar(rows["x"], rows[net], bars, ls="", elinewidth=0.5, **style)
         entries.append((Line2D([], [], ls="", **style), str(scheme)))
     ranked = summary.sort_values(["x", "sum_rate"], ascending=[True, False])
     front = ranked[ranked["sum_rate"] >= ranked["sum_rate"].cummax()]
     ax.plot(front["x"], front["sum_rate"], color=GREY, linewidth=0.8, zorder=1)
-    best = summary.iloc[summary["net_sum_rate"].argmax()]
-    star = ax.plot(
-        best["x"], best["net_sum_rate"], "*", color="gold", mec="k", mew=0.6, ms=10, zorder=5
-    )
+    best = summary.iloc[summary[net].argmax()]
+    star = ax.plot(best["x"], best[net], "*", color="gold", mec="k", mew=0.6, ms=10, zorder=5)
     entries += [
         (Line2D([], [], color=GREY, lw=0.8, marker="o", mfc="white", ms=3), "gross"),
         (Line2D([], [], color=GREY, ls="", marker="o", ms=3), "net"),

@@ -5,11 +5,12 @@ from collections.abc import Sequence
 from typing import IO, Any
 
 import matplotlib as mpl
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emulator.base.text import value_text
-from emulator.results.columns import ESTIMATED, METRICS
+from emulator.results.columns import METRICS
 from emulator.results.results import Results
 
 COLUMN_INCHES = (3.5, 2.7)
@@ -22,8 +23,19 @@ COLOURS += ["#999933", "#332288"]  # from Tol's muted palette
 MARKERS = "osD^vP<X>"
 DASHES = ["-", "--", ":", "-."]
 
-METRIC_LABELS = {name: METRICS[name].label for name in ESTIMATED}
 _KEY_UNITS = {"m": "m", "s": "s", "mps": "m/s", "hz": "Hz", "dbm": "dBm", "db": "dB"}
+
+
+def metric_label(results: Results, metric: str, name: str = "") -> str:
+    unit = METRICS[metric].unit_in(results.manifest.band)
+    return (name or METRICS[metric].name) + ("\n" if len(unit) > 20 else " ") + f"({unit})"
+
+
+def in_mbps(table: pd.DataFrame) -> pd.DataFrame:
+    """With the network's throughput, and its interval, as they are drawn."""
+    return table.assign(
+        **{c: table[c] / 1e6 for c in table.columns if c.startswith("throughput_bps")}
+    )
 
 
 def key_label(results: Results, key: str) -> str:

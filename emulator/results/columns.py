@@ -13,7 +13,8 @@ COLUMNS = {
     "slots": _table(
         "scheme:text slot:int frame:int time_s sum_rate net_sum_rate predicted_sum_rate "
         "pairs_acquired:int pilot_symbols:int overhead_fraction transmit_power_w iterations:int "
-        "solve_s converged:bool energy_efficiency nmse surfaces_set:bool training_symbols:int"
+        "solve_s converged:bool energy_efficiency nmse surfaces_set:bool training_symbols:int "
+        "throughput_bps"
     ),
     "users": _table(
         "scheme:text slot:int time_s user:id x_m y_m z_m weight rate net_rate throughput_bps "
@@ -39,9 +40,10 @@ class Metric:
     factor: float = 1
     decimals: int = 3
 
-    @property
-    def label(self) -> str:
-        return f"{self.name} ({self.unit})"
+    def unit_in(self, band: bool) -> str:
+        """Without a band, a rate is a sum over subcarriers, and no spectral efficiency."""
+        summed = self.unit.startswith("bit/s/Hz") and not band
+        return self.unit + ", summed over subcarriers" * summed
 
 
 # Those that are columns of `slots` are its means; the others are over users.
@@ -57,6 +59,7 @@ METRICS = {
     "jain_index": Metric("Jain's index", "1 is equal", True, "Jain"),
     "throughput_p5_bps": Metric("5th-percentile throughput", "bit/s", True, "p5 Mbit/s", 1e-6, 3),
     "nmse": Metric("Channel NMSE", "relative power", False, "NMSE", 1, 4),
+    "throughput_bps": Metric("Net throughput", "Mbit/s", True, "Mbit/s", 1e-6, 2),
 }
 # These have an interval in a study, and can be drawn.
 ESTIMATED = tuple(name for name in METRICS if name != "converged")

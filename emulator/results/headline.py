@@ -8,8 +8,26 @@ from emulator.base.text import value_text
 from emulator.results.columns import METRICS
 from emulator.results.results import Results
 
-_COLUMNS = [name for name, metric in METRICS.items() if metric.title]
-UNITS = "Gross and net are sum-rates in bit/s/Hz, before and after pilots."
+_RATES = ["sum_rate", "net_sum_rate", "overhead_fraction"]
+
+
+def units(results: Results) -> str:
+    if results.manifest.band:
+        rates = "Gross and net are in bit/s/Hz, before and after pilots."
+        return f"Mbit/s is all users' net throughput. {rates}"
+    return (
+        "Gross and net are sum-rates in bit/s/Hz, summed over subcarriers, before and after pilots."
+    )
+
+
+def _columns(results: Results, brief: bool) -> list[str]:
+    manifest = results.manifest
+    details = ["energy_efficiency", "jain_index"] * (not (brief and manifest.band))
+    rest = [*details, "throughput_p5_bps"] * (not (brief and manifest.study))
+    rest += ["nmse"] * (manifest.real_pilots or not brief)
+    if manifest.band:
+        return ["throughput_bps", *_RATES[2 * bool(brief and manifest.study) :], *rest]
+    return [*_RATES, *rest, *["throughput_bps"] * (not brief)]
 
 
 def _number(value: float, decimals: int) -> str:
@@ -22,8 +40,8 @@ def _cell(row: Mapping[Any, Any], column: str, decimals: int | None = None) -> s
     factor, decimals = METRICS[column].factor, decimals or METRICS[column].decimals
     text = _number(factor * row[column], decimals)
     half_width = row.get(f"{column}_high", math.nan) - row[column]
-    spread = "rate" in column and not math.isnan(half_width)
-    return f"{text} ± {_number(half_width, decimals)}" if spread else text
+    spread = column in (*_RATES[:2], "throughput_bps") and not math.isnan(half_width)
+    return f"{text} ± {_number(factor * half_width, decimals)}" if spread else text
 
 
 def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], list[list[str]], int]:
@@ -33,8 +51,7 @@ def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], lis
     keys = [*(key for axis in axes for key in (axis[:1] if brief else axis)), "scheme"]
     titles = [key.rpartition(".")[2] for key in keys]
     titles = titles if len(set(titles)) == len(titles) else keys
-    columns = _COLUMNS[: 3 if study else -1] if brief else _COLUMNS
-    columns = [*columns, *_COLUMNS[-1:] * (brief and results.manifest.real_pilots)]
+    columns = _columns(results, brief)
     rows = [
         [*(value_text(row[key]) for key in keys), *(_cell(row, column) for column in columns)]
         for row in summary.head(most_rows).to_dict("records")
@@ -46,19 +63,19 @@ def sentence(results: Results) -> str:
     study, summary = results.manifest.study, results.summary()
     if summary.empty:
         return "Nothing has been logged."
-    ranked = summary.sort_values("net_sum_rate", ascending=False, kind="stable").to_dict("records")
-    best = ranked[0]
-    net = f"{_cell(best, 'net_sum_rate', 2)} bit/s/Hz"
-    name = best["scheme"]
+    metric, band = results.manifest.lead, results.manifest.band
+    ranked = summary.sort_values(metric, ascending=False, kind="stable").to_dict("records")
+    best, what = ranked[0], METRICS[metric].name.lower()
+    net, name = f"{_cell(best, metric, 2)} {METRICS[metric].unit_in(band)}", best["scheme"]
     if study:
         point = ", ".join(f"{key} = {value_text(best[key])}" for key in study.values)
-        return f"The highest mean net sum-rate is {net}, by {name}{point and ' at ' + point}."
-    if len(ranked) == 1 or ranked[1]["net_sum_rate"] == 0:
-        return f"{name} has a net sum-rate of {net}."
-    lead = 100 * (best["net_sum_rate"] / ranked[1]["net_sum_rate"] - 1)
+        return f"The highest mean {what} is {net}, by {name}{point and ' at ' + point}."
+    if len(ranked) == 1 or ranked[1][metric] == 0:
+        return f"{name} has a {what} of {net}."
+    lead = 100 * (best[metric] / ranked[1][metric] - 1)
     if lead < 0.05:
-        return f"{name} and {ranked[1]['scheme']} share the best net sum-rate: {net}."
-    text = f"{name} has the best net sum-rate: {net}, {lead:.1f} % above {ranked[1]['scheme']}."
+        return f"{name} and {ranked[1]['scheme']} share the best {what}: {net}."
+    text = f"{name} has the best {what}: {net}, {lead:.1f} % above {ranked[1]['scheme']}."
     gross = max(ranked, key=lambda row: row["sum_rate"])
     if gross is not best:
         spent = f"{100 * gross['overhead_fraction']:.1f} % of its symbols on pilots"

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ValidationError
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_WARNINGS = 50
 FILE_NAME = "manifest.json"
 _PACKAGES = ["ris-emulator", "numpy", "scipy", "numba", "cvxpy", "clarabel", "simpy", "pyarrow"]
@@ -55,7 +55,13 @@ class Manifest(BaseModel):
     warnings: list[str]
     buildings_m: list[list[float]] = []  # triangles from above: x and y of each corner
     real_pilots: bool = False  # in any scheme
+    band: bool = False  # rates are means over a band, instead of sums over subcarriers
     study: Study | None = None
+
+    @property
+    def lead(self) -> str:
+        """The metric that comes first."""
+        return "throughput_bps" if self.band else "net_sum_rate"
 
     def scheme(self, name: str | None) -> str:
         """`name` if it is one of the schemes; without a name, the first."""

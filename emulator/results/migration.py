@@ -1,20 +1,50 @@
 """Tables of earlier formats, brought up to date as they are read. The files never change."""
 
+from collections.abc import Callable
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
+Piece = Callable[[str], pa.Table | None]  # gives another table of the same piece, if it has rows
 
-def migrated(name: str, table: pa.Table) -> pa.Table:
-    """Format 1 did not log the estimate's error, so its `nmse` is NaN."""
-    if name not in ("slots", "runs") or "nmse" in table.column_names:
-        return table
-    added = {"nmse": pa.repeat(float("nan"), len(table))}
-    if name == "slots":
-        added["surfaces_set"] = trained = pc.greater(table["pairs_acquired"], 0)
-        added["training_symbols"] = pc.if_else(trained, table["pilot_symbols"], 0)
-    place = table.column_names.index(
-        "energy_efficiency" if name == "slots" else "throughput_p5_bps"
-    )
+
+def is_current(name: str, columns: list[str]) -> bool:
+    return name not in ("slots", "runs") or "throughput_bps" in columns
+
+
+def _with(table: pa.Table, after: str, **added: pa.Array) -> pa.Table:
     for offset, (column, values) in enumerate(added.items(), 1):
-        table = table.add_column(place + offset, column, values)
+        table = table.add_column(table.column_names.index(after) + offset, column, values)
     return table
+
+
+def _sums(users: pa.Table | None, keys: list[str], rows: pa.Table) -> list[float]:
+    """For each of `rows`, the summed throughput of the `users` rows that have its keys."""
+
+    def labels(table: pa.Table) -> list[tuple[object, ...]]:
+        return list(zip(*(table[key].to_pylist() for key in keys), strict=True))
+
+    known = {}
+    if users is not None:
+        sums = users.group_by(keys, use_threads=False).aggregate([("throughput_bps", "sum")])
+        known = dict(zip(labels(sums), sums["throughput_bps_sum"].to_pylist(), strict=True))
+    return [known.get(label, 0.0) for label in labels(rows)]
+
+
+def migrated(name: str, table: pa.Table, piece: Piece) -> pa.Table:
+    """Format 1 did not log the estimate's error, so its `nmse` is NaN. Formats 1 and 2 have
+    `throughput_bps` only for each user."""
+    if "nmse" not in table.column_names:
+        added = {"nmse": pa.repeat(float("nan"), len(table))}
+        if name == "slots":
+            added["surfaces_set"] = trained = pc.greater(table["pairs_acquired"], 0)
+            added["training_symbols"] = pc.if_else(trained, table["pilot_symbols"], 0)
+        table = _with(
+            table, "energy_efficiency" if name == "slots" else "throughput_p5_bps", **added
+        )
+    if name == "slots":
+        sums = _sums(piece("users"), ["scheme", "slot"], table)
+        return _with(table, "training_symbols", throughput_bps=pa.array(sums, pa.float64()))
+    each = len(piece("slots") or ()) / max(len(table), 1)  # a study's piece is one whole run
+    means = [total / each for total in _sums(piece("users"), ["scheme"], table)]
+    return _with(table, "nmse", throughput_bps=pa.array(means, pa.float64()))

@@ -3,6 +3,7 @@
 import io
 import json
 from collections.abc import Callable, Iterator, Sequence
+from functools import cache, partial
 from itertools import count
 from pathlib import Path
 from typing import Protocol
@@ -12,7 +13,7 @@ import pyarrow.parquet as pq
 
 from emulator.base.errors import InputError
 from emulator.results.arrow import Tables
-from emulator.results.migration import migrated
+from emulator.results.migration import is_current, migrated
 
 Piece = dict[str, bytes]  # a Parquet file for each table
 
@@ -77,15 +78,24 @@ def opened(file: Path | io.BytesIO) -> pq.ParquetFile:
     return pq.ParquetFile(file, page_checksum_verification=True)
 
 
+def _beside(file: Path | io.BytesIO, table: str) -> pa.Table | None:
+    """Another table of a stored piece."""
+    path = file.parents[1] / table / file.name if isinstance(file, Path) else None
+    if not (path and path.exists()):
+        return None
+    with opened(path) as parquet:
+        return parquet.read(use_threads=False)
+
+
 def read_batches(store: Store, table: str, columns: list[str] | None) -> Iterator[pa.Table]:
     for file in store.files(table):
         try:
             with opened(file) as parquet:
+                names, piece = parquet.schema_arrow.names, cache(partial(_beside, file))
+                present = is_current(table, names) or bool(columns and {*columns} <= {*names})
                 for group in range(parquet.num_row_groups):
-                    present = set(parquet.schema_arrow.names).issuperset(columns or ["nmse"])
                     batch = parquet.read_row_group(group, columns if present else None, False)
-                    if not present:
-                        batch = migrated(table, batch)
+                    batch = batch if present else migrated(table, batch, piece)
                     yield batch.select(columns) if columns and not present else batch
         except DAMAGE as error:
             raise InputError(f"{file}: is damaged ({error}); running it again repairs it") from None

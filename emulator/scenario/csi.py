@@ -26,6 +26,8 @@ class Csi(Section):
     """For real pilots: how often the combined sounding is sent, or `auto`."""
     group_size: Count = 1
     """For real pilots: adjacent elements that are trained and set as one."""
+    ports: Count | None = None
+    """With a band: the orthogonal pilots in one OFDM symbol; by default 12."""
     estimator_options: dict[str, JsonValue] = Field({})
     """Keyword arguments for a plugin estimator."""
 

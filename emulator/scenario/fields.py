@@ -1,10 +1,19 @@
 """The kinds of value that a scenario holds."""
 
 import os
-from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from collections.abc import Callable, Iterable
+from typing import Annotated, Any, ClassVar, Literal
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationInfo
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    SerializationInfo,
+    ValidationInfo,
+    model_serializer,
+)
 
 from emulator.base.text import printable, suggestion
 from emulator.scenario.origin import Origin
@@ -19,6 +28,22 @@ class Section(BaseModel):
         use_attribute_docstrings=True,
         defer_build=True,
     )
+
+
+class Rivalled(Section):
+    """A section in which other keys can take the place of those in `RIVALS`. Where such a key was
+    left out, a dump leaves it out too, unless `defaults` are asked for and no rival is set."""
+
+    RIVALS: ClassVar[dict[str, str]] = {}
+
+    @model_serializer(mode="wrap")
+    def _without_unset(self, dump: Callable[[Any], dict[str, Any]], info: SerializationInfo) -> Any:
+        data = dump(self)
+        for key, rival in self.RIVALS.items():
+            wanted = info.context == "defaults" and getattr(self, rival) is None
+            if key not in self.model_fields_set and not wanted:
+                data.pop(key, None)
+        return data
 
 
 def _whole(value: object) -> object:
@@ -75,6 +100,7 @@ Duration = Annotated[float, Field(ge=1e-6, le=1e9)]
 Metres = Annotated[float, Field(ge=-1e8, le=1e8)]
 Speed = Annotated[float, Field(ge=0, le=1e4)]
 PowerDbm = Annotated[float, Field(ge=-150, le=100)]
+GainDbi = Annotated[float, Field(ge=-50, le=80)]
 Point = Annotated[list[Metres], Field(min_length=3, max_length=3)]
 GroundPoint = Annotated[list[Metres], Field(min_length=2, max_length=2)]
 Velocity = Annotated[

@@ -9,6 +9,7 @@ from emulator.mobility.track import USER_HEIGHT_M
 from emulator.scenario.fields import (
     Count,
     FilePath,
+    GainDbi,
     GroundPoint,
     Index,
     Metres,
@@ -178,6 +179,8 @@ Group = Annotated[
 class Users(Section):
     antennas: Count = 1
     """U, for every user."""
+    gain_dbi: GainDbi = 0.0
+    """Of each antenna, in every direction."""
     groups: list[Group] = Field(min_length=1)
     """Each has a `mobility`. Users' indices run through the groups in order."""
     shift_x_m: Metres = 0.0

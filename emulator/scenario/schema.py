@@ -1,10 +1,9 @@
 """The schema of a scenario. Attribute docstrings become the reference and the JSON Schema."""
 
-import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, JsonValue, PrivateAttr, model_validator
+from pydantic import AfterValidator, Field, PrivateAttr, model_validator
 
 from emulator.base.errors import InputError
 from emulator.base.text import canonical, suggestion
@@ -15,24 +14,20 @@ from emulator.scenario.fields import (
     WHOLE,
     Count,
     Duration,
-    FilePath,
     Index,
     Name,
-    Point,
     PowerDbm,
     Seconds,
     Section,
-    name_or_xml,
-    one_of,
-    one_or_many,
 )
 from emulator.scenario.groups import Users
+from emulator.scenario.links import Channel
 from emulator.scenario.origin import Origin
+from emulator.scenario.radio import Radio
 from emulator.scenario.schemes import Scheme
+from emulator.scenario.sites import BaseStations, Surfaces
 
 Metric = Literal[*ESTIMATED]  # type: ignore[valid-type]
-RicianFactor = Annotated[float, Field(ge=0, allow_inf_nan=True)]
-Exponent = Annotated[float, Field(ge=0, le=10)]
 
 
 class Time(Section):
@@ -42,135 +37,13 @@ class Time(Section):
     """The small timescale: one acquisition and one precoder."""
     slots_per_frame: Count = 50
     """The large timescale: one matching."""
+    ageing: bool | None = None
+    """Rate the data on the channel as it moves on after the pilots, instead of holding it for the
+    slot. By default true with a band, and false without."""
 
     @property
     def slots(self) -> int:
         return Timing(self.duration_s, self.slot_s, self.slots_per_frame).slots
-
-
-class Radio(Section):
-    carrier_hz: float = Field(3.5e9, ge=1e6, le=1e13)
-    """Sets the wavelength."""
-    subcarriers: Count = 4
-    """P."""
-    subcarrier_bandwidth_hz: float = Field(360e3, ge=1, le=1e11)
-    """The width and the spacing of subcarriers; a slot has `slot_s` times this many symbols."""
-    noise_dbm: float = Field(-80.0, ge=-200, le=50)
-    """The noise power on one subcarrier at one antenna."""
-
-
-class _Sites(Section):
-    positions_m: list[Point]
-    """[x, y, z] of each."""
-    count: Index | None = None
-    """Use only the first of `positions_m`, so that a study can sweep their number."""
-
-    @property
-    def used(self) -> int:
-        return len(self.positions_m) if self.count is None else self.count
-
-
-class BaseStations(_Sites):
-    antennas: Count = 1
-    """M, for every station."""
-    max_power_dbm: Annotated[list[PowerDbm], one_or_many(PowerDbm)] = Field([0.0])
-    """One limit, or one for each station, summed over its antennas and subcarriers."""
-
-
-class Surfaces(_Sites):
-    elements: Count = 100
-    """N, for every surface."""
-    facing: Annotated[list[Point], one_or_many(Point, depth=1)] | None = None
-    """One [x, y, z] direction, or one for each surface. A surface then serves only that side."""
-    spacing: float = Field(0.5, ge=0.05, le=10)
-    """Between elements, in wavelengths."""
-    pattern: Literal["isotropic", "cosine"] = "isotropic"
-    """A `cosine` element has the aperture of its area, and nothing behind it. Its front is
-    `facing`, or else the side towards the stations' centre."""
-
-
-class Link(Section):
-    model: Literal["paper", "umi", "uma", "inh"] = "paper"
-    """The path loss: `paper` (a power law), or `umi`, `uma` or `inh` of 3GPP TR 38.901."""
-    reference_db: float = Field(-30.0, ge=-200, le=50)
-    """For `paper`: the gain at 1 m."""
-    exponent: Exponent = 3.5
-    """For `paper`: the path-loss exponent."""
-    los: bool = False
-    """For 3GPP: use the line-of-sight formulas."""
-    shadowing: bool = True
-    """For 3GPP: add log-normal shadowing that is correlated in space."""
-    rician_factor: RicianFactor = 0.0
-    """Linear, not dB: 0 is Rayleigh fading and `.inf` is pure line of sight."""
-    distance_m: Annotated[float, Field(ge=1, le=1e8)] | None = None
-    """Use this distance in the path loss, whatever the positions."""
-    extra_loss_db: float = Field(0.0, ge=0, le=300)
-    """A further loss, such as a wall's. It also applies to channels from other sources."""
-
-
-class IncidentLink(Link):
-    exponent: Exponent = 2.2
-    los: bool = True
-    rician_factor: RicianFactor = math.inf
-
-
-class ReflectedLink(Link):
-    exponent: Exponent = 2.8
-
-
-class RayTracing(Section):
-    scene: Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(name_or_xml)]
-    """A scene that Sionna RT ships, or a Mitsuba `.xml` file relative to the scenario."""
-    max_depth: Annotated[int, Field(ge=0, le=10), WHOLE] = 3
-    """The most reflections and diffractions on a path."""
-    diffraction: bool = True
-    """Without it, a user round a corner may have no path at all."""
-    samples: Annotated[int, Field(ge=1000, le=10**8), WHOLE] = 1_000_000
-    """Rays sent from each station and surface to find the paths."""
-    step_m: float = Field(1.0, ge=0.01, le=1000)
-    """Paths are traced again each time a user has moved this far."""
-
-
-class Channel(Section):
-    fading: Literal["doppler", "independent", "spatial"] = "doppler"
-    """`doppler` follows the distance a user has moved; `independent` is drawn anew each slot;
-    `spatial` is a field over place, with correlated elements."""
-    line_of_sight: Literal["geometric", "uniform", "spherical"] = "geometric"
-    """`geometric` uses the arrays' responses; `uniform` is an all-ones matrix; `spherical`
-    uses each element's own distance."""
-    delay_spread_s: Annotated[float, Field(ge=0, le=1)] | None = None
-    """The RMS delay spread, which correlates the subcarriers; by default they are independent."""
-    direct: Link = Field(default_factory=Link)
-    """Station to user."""
-    incident: IncidentLink = Field(default_factory=IncidentLink)
-    """Station to surface."""
-    reflected: ReflectedLink = Field(default_factory=ReflectedLink)
-    """Surface to user."""
-    replay: FilePath | None = None
-    """A channel file to use in place of the model, relative to the scenario."""
-    ray_tracing: RayTracing | None = None
-    """Trace a scene with Sionna RT in place of the model."""
-    source: Annotated[Name, one_of(())] | None = None
-    """A plugin's name: your own channels in place of the model."""
-    source_options: dict[str, JsonValue] = Field({})
-    """Keyword arguments for that plugin."""
-    record: bool = False
-    """Write the run's channels to `channels.npz` in the results folder."""
-
-    @property
-    def replaced_by(self) -> list[str]:
-        """The keys that take the place of the built-in model."""
-        return [
-            key for key in ("replay", "source", "ray_tracing") if getattr(self, key) is not None
-        ]
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if len(self.replaced_by) > 1:
-            raise ValueError(f"can have only one of {' and '.join(self.replaced_by)}")
-        if self.source_options and self.source is None:
-            raise ValueError("has source_options, but no source")
-        return self
 
 
 class Energy(Section):
@@ -231,7 +104,7 @@ class Event(Section):
 
 class Figure(Section):
     metrics: list[Metric] = Field(["sum_rate", "net_sum_rate"], min_length=1, max_length=4)
-    """The summary's columns that a study draws."""
+    """The summary's columns that a study draws; with a band, by default `throughput_bps`."""
     lines: Name | None = None
     """A swept key that gets a line for each value, instead of a panel of its own."""
     labels: dict[str, Name] = Field({})
@@ -248,7 +121,7 @@ class Scenario(Section):
     time: Time
     """The two timescales."""
     radio: Radio = Field(default_factory=Radio)
-    """The carrier, the subcarriers and the noise."""
+    """The carrier, the band or the subcarriers, and the noise."""
     base_stations: BaseStations
     """The stations."""
     ris: Surfaces = Field(default_factory=lambda: Surfaces(positions_m=[]))
@@ -314,7 +187,11 @@ def named_scheme(scenario: Scenario, name: object) -> str:
 def match_limit(scenario: Scenario, scheme: str) -> int:
     """How many surfaces a user may get. At 0 the scheme acquires no pair."""
     own, surfaces = scenario.schemes[scheme], scenario.ris.used
-    if own.ris != "optimized" or own.max_matched == 0:
+    if own.ris != "optimized" or own.max_matched == 0 or own.surface.is_fixed:
         return 0
     unlimited = own.max_matched is None or own.matching == "all"
     return surfaces if unlimited else min(own.max_matched or 0, surfaces)
+
+
+def ages(scenario: Scenario) -> bool:
+    return scenario.radio.is_band if scenario.time.ageing is None else scenario.time.ageing

@@ -10,14 +10,20 @@ from emulator.scenario.fields import PowerDbm, Section
 _KEYS = {
     "passive": (),
     "practical": ("min_amplitude", "steepness", "offset_rad", "aware"),
+    "measured": ("states",),
     "active": ("power_dbm", "noise_dbm", "max_gain_db", "shares_power"),
 }
 
 
+State = Annotated[list[Annotated[float, Field(ge=-720, le=720)]], Field(min_length=2, max_length=2)]
+
+
 class SurfaceModel(Section):
-    model: Literal["passive", "practical", "active"] = "passive"
-    """`passive` is lossless, `practical` has an amplitude that depends on the phase, and `active`
-    amplifies."""
+    model: Literal["passive", "practical", "measured", "active"] = "passive"
+    """`passive` is lossless, `practical` has an amplitude that depends on the phase, `measured`
+    chooses among its `states`, and `active` amplifies."""
+    states: Annotated[list[State], Field(min_length=1, max_length=256)] | None = None
+    """For `measured`, required: [gain in dB, phase in degrees] of each setting of an element."""
     min_amplitude: float = Field(0.2, ge=0, le=1)
     """For `practical`: β₀."""
     steepness: float = Field(1.6, ge=0, le=100)
@@ -29,8 +35,8 @@ class SurfaceModel(Section):
     power_dbm: PowerDbm | None = None
     """For `active`, required: each surface's output, signal and noise, over all subcarriers."""
     noise_dbm: Annotated[float, Field(ge=-200, le=50)] | None = None
-    """For `active`: an element's noise on one subcarrier, before its gain; by default
-    the radio's."""
+    """For `active`: an element's noise on one subcarrier, which in a band is `spacing_hz` wide,
+    before its gain; by default the radio's."""
     max_gain_db: Annotated[float, Field(ge=0, le=120)] | None = None
     """For `active`: an element's largest gain; by default only the power limits it."""
     shares_power: bool = False
@@ -44,4 +50,15 @@ class SurfaceModel(Section):
                 raise ValueError(f"has {key}, which does not apply to model {self.model}")
         if self.model == "active" and self.power_dbm is None:
             raise ValueError("is active, so it needs power_dbm")
+        if self.model == "measured" and self.states is None:
+            raise ValueError("is measured, so it needs states, as [[dB, degrees], ...]")
+        for gain_db, _ in self.states or ():
+            if gain_db > 0:
+                cause = "a passive element cannot amplify, so a loss is negative"
+                raise ValueError(f"has a state of {gain_db:+g} dB in states; {cause}")
         return self
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether an element has only one setting, so that there is nothing to choose."""
+        return len({(gain_db, degrees % 360) for gain_db, degrees in self.states or ()}) == 1

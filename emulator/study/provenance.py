@@ -4,7 +4,7 @@ from emulator.assembly import physics
 from emulator.preflight.loading import fingerprint, survey
 from emulator.results import manifest as manifests
 from emulator.results.manifest import Manifest, Study
-from emulator.scenario.schema import Scenario
+from emulator.scenario.schema import Figure, Scenario
 from emulator.scenario.sweep import Sweep
 
 
@@ -19,6 +19,8 @@ def manifest_of(scenario: Scenario) -> Manifest:
             replications=sweep.replications,
             **scenario.figure.model_dump(),
         )
+        if found.band and study.metrics == Figure().metrics:
+            study.metrics = ["throughput_bps"]
     return Manifest(
         name=scenario.name,
         seed=scenario.seed,
@@ -32,5 +34,6 @@ def manifest_of(scenario: Scenario) -> Manifest:
         text_ids=found.text_ids,
         warnings=list(found.warnings),
         real_pilots=found.real_pilots,
+        band=found.band,
         study=study,
     )

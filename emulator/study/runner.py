@@ -10,6 +10,7 @@ from pathlib import Path
 
 from emulator.assembly import physics
 from emulator.assembly.build import build
+from emulator.assembly.true_channels import notes
 from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
 from emulator.base.interrupts import deferred_interrupt
@@ -104,9 +105,7 @@ def _run_once(
 
     def record(source: ChannelSource, sizes: dict[str, int]) -> ChannelSource:
         if record_to:
-            recordings.append(
-                Recording(source, sizes, record_to, physics.extra_losses_db(scenario))
-            )
+            recordings.append(Recording(source, sizes, record_to, notes(scenario, sizes["K"])))
         return recordings[0] if recordings else source
 
     def after_slot() -> None:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, IntArray
-from emulator.channel.geometry import grid_columns
+from emulator.channel.geometry import Grid
 from emulator.surface.models import PASSIVE, ActiveSurface, PracticalSurface, Surface
 
 
@@ -20,8 +20,12 @@ class Groups:
     a path that winds through the rows, and the last may be short.
     """
 
-    elements: int
+    layout: Grid
     size: int = 1
+
+    @property
+    def elements(self) -> int:
+        return self.layout.elements
 
     @property
     def count(self) -> int:
@@ -29,7 +33,7 @@ class Groups:
 
     @cached_property
     def _tile(self) -> tuple[int, int] | None:
-        columns = grid_columns(self.elements)
+        columns = self.layout.columns
         rows, rest = divmod(self.elements, columns)
         tiles = [(high, self.size // high) for high in range(1, self.size + 1)]
         fitting = [
@@ -43,13 +47,13 @@ class Groups:
     @property
     def grid(self) -> tuple[int, int]:
         """The rows and columns in which the groups stand; the last row may be short."""
-        columns = grid_columns(self.elements) // self._tile[1] if self._tile else self.count
+        columns = self.layout.columns // self._tile[1] if self._tile else self.count
         return math.ceil(self.count / columns), columns
 
     @cached_property
     def index(self) -> IntArray:
         """Each element's group."""
-        columns = grid_columns(self.elements)
+        columns = self.layout.columns
         row, column = np.divmod(np.arange(self.elements), columns)
         if self._tile:
             return row // self._tile[0] * self.grid[1] + column // self._tile[1]

@@ -7,7 +7,7 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray, checked
 from emulator.base.errors import InputError
-from emulator.surface.phases import Phases, project, relaxed
+from emulator.surface.phases import Phases, project, relaxed, tried_turns
 
 
 def _number(owner: object, name: str, least: float, most: float = math.inf) -> None:
@@ -60,6 +60,21 @@ class PracticalSurface:
 
 
 @dataclass(frozen=True)
+class MeasuredSurface:
+    """Each element is in one of a few states."""
+
+    states: tuple[complex, ...]
+
+    def project(self, reflection: ComplexArray, phases: Phases) -> ComplexArray:
+        """The nearest states."""
+        states = np.array(self.states, complex)
+        return states[np.abs(reflection[..., None] - states).argmin(axis=-1)]
+
+    def allows(self, phases: Phases) -> str:
+        return f"one of the surface's {len(self.states)} states"
+
+
+@dataclass(frozen=True)
 class ActiveSurface:
     """A surface of amplifiers (Zhang, Dai and others). Each element adds `noise_w` on each
     subcarrier before its gain, and each surface's whole output stays within `power_w`."""
@@ -107,8 +122,15 @@ class ActiveSurface:
         return full * self.backoff(full, intake_w)
 
 
-Surface = PassiveSurface | PracticalSurface | ActiveSurface
+Surface = PassiveSurface | PracticalSurface | MeasuredSurface | ActiveSurface
 PASSIVE = PassiveSurface()
+
+
+def settings_of(surface: Surface, phases: Phases) -> ComplexArray | None:
+    """All that an element can be set to, up to 256 of them, or None if that is a continuum."""
+    if isinstance(surface, MeasuredSurface):
+        return np.array(surface.states, complex)
+    return surface.project(tried_turns(phases), phases) if isinstance(phases, int) else None
 
 
 def checked_surface(surface: object) -> Surface:

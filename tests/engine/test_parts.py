@@ -1,3 +1,5 @@
+from contextlib import nullcontext
+
 import numpy as np
 import pyarrow as pa
 import pytest
@@ -5,6 +7,9 @@ import pytest
 from emulator import Track, precode
 from emulator.base.randomness import Streams
 from emulator.base.timing import Timing
+from emulator.channel.band import LinkRate
+from emulator.channel.geometry import Grid
+from emulator.channel.source import Reach
 from emulator.csi.acquisition import Acquisition
 from emulator.csi.overhead import PilotDebt
 from emulator.csi.paper.counts import Counts
@@ -12,17 +17,20 @@ from emulator.csi.paper.delta import DeltaMeter
 from emulator.csi.schedule import Every
 from emulator.engine.clock import Clock
 from emulator.engine.controller import Controller
+from emulator.engine.deciding import Decider
 from emulator.engine.engine import Engine
 from emulator.engine.faults import Faults
 from emulator.engine.frames import Frames
 from emulator.engine.network import Network
-from emulator.engine.scoring import Scorer
+from emulator.engine.rows import Rows
+from emulator.engine.scoring import PowerModel, Scorer
 from emulator.engine.slots import Slots
 from emulator.matching.simple import match_all
 from emulator.mobility.track import Visit
 from emulator.precoding.solver import JointPrecoder
 from emulator.results.log import Log
 from emulator.surface.hardware import Groups, Hardware
+from emulator.surface.models import PASSIVE
 from tests.support import random_channels
 
 
@@ -37,15 +45,31 @@ def test_an_engine_runs_from_parts_with_no_scenario():
     here = Track([0], [[0, 0, 0]], stays=True)
     stays = [(Visit((0, k), k, k, 1.0, here), range(6)) for k in range(3)]
     network = Network(stays, Still(), Faults([], 0, clock, log, streams), clock, log)
-    meter = DeltaMeter(0, Counts("least_squares", 2, 2, 11, 1, 1000), streams)
+    meter = DeltaMeter(0, Counts("least_squares", 2, 2, 11, 1), streams)
     controller = Controller(
-        JointPrecoder(), match_all, np.ones(3), 1.0, np.ones((2, 11), complex), streams
+        precoder=JointPrecoder(),
+        matcher=match_all,
+        max_power_w=np.ones(3),
+        noise_w=1.0,
+        reflection=np.ones((2, 11), complex),
+        streams=streams,
+        phases="ideal",
+        surface=PASSIVE,
+        is_plugin=False,
+        warm_start=True,
+        fairness=None,
+        blaming=lambda key, slot: nullcontext(),
     )
-    frames = Frames(
-        "mine", network, Acquisition(meter, Every(1), 2, 3, 1000), controller, clock, log, 2
+    acquisition, hardware = (
+        Acquisition(meter, Every(1), 2, 3, 1000),
+        Hardware(Groups(Grid.square(11))),
     )
-    scorer = Scorer("mine", clock, log, 1.0, 1e5, PilotDebt(1000), Hardware(Groups(11)))
-    Engine(clock, log, {"mine": Slots(frames, scorer)}).run()
+    frames = Frames("mine", network, acquisition, controller, clock, log, 2)
+    scorer = Scorer(1.0, LinkRate(1e5), PilotDebt(1000), hardware, Reach(), PowerModel(1, 1, 0))
+    scheme = Slots(
+        frames, Decider(acquisition, controller, None), scorer, Rows("mine", clock, log, 1e5)
+    )
+    Engine(clock, log, {"mine": scheme}, [], []).run()
 
     slots = pa.concat_tables(piece["slots"] for piece in pieces).to_pandas()
     assert slots.frame.tolist() == [0, 0, 0, 1, 1, 1]

@@ -18,6 +18,7 @@ SURFACES = [
     {"model": "passive"},
     {"model": "practical"},
     {"model": "practical", "aware": False},
+    {"model": "measured", "states": [[-1, 0], [-6, 160]]},
     {"model": "active", "power_dbm": -10, "max_gain_db": 30},
     {"model": "active", "power_dbm": -20, "noise_dbm": -85, "shares_power": True},
 ]
@@ -76,7 +77,7 @@ def _scheme(draw, csi):
         matching_latency_s=[0, 0.02],
         rematch_drop=[0.3],
     )
-    if scheme["surface"]["model"] != "active":
+    if scheme["surface"]["model"] not in ("active", "measured"):
         scheme |= _some(draw, phases=["continuous", 2, 4])
     return scheme | (_some(draw, tracking=[True]) if csi["estimator"] == "delta" else {})
 
@@ -126,6 +127,18 @@ def scenarios(draw, slots=12, events=True):
         "events": [event | during for event in draw(happen)],
         "schemes": {"main": _scheme(draw, csi)},
     }
+    data["time"] |= _some(draw, ageing=[True, True, False])
+    data["users"] |= _some(draw, gain_dbi=[3])
+    if draw(st.booleans()):
+        data["radio"] = _all(
+            draw, bandwidth_hz=[4e6, 1e6], spacing_hz=[30e3, 15e3], noise_figure_db=[35, 20]
+        )
+        data["radio"] |= _some(draw, link=["nr"], subcarriers=[1, "auto"])
+        data["ris"] |= _some(draw, switch_s=[1e-6, 2e-5])
+        data["csi"] |= _some(draw, ports=[1, 4])
+    if draw(st.integers(0, 3)) == 3:
+        data["ris"] = {k: v for k, v in data["ris"].items() if k not in ("elements", "spacing")}
+        data["ris"] |= {"rows": 2, "columns": 6, "pitch_m": [0.05, 0.043]}
     return deepcopy(data)
 
 

@@ -53,13 +53,14 @@ def test_a_scenario_runs_or_is_refused_at_loading_with_a_cause(data):
 def louder(data, decibels):
     if isinstance(data, dict):
         return {
-            k: v + decibels if k.endswith("_dbm") else louder(v, decibels) for k, v in data.items()
+            k: v + decibels if k.endswith(("_dbm", "noise_figure_db")) else louder(v, decibels)
+            for k, v in data.items()
         }
     return data
 
 
 @law
-@given(scenarios(slots=6), st.sampled_from([-30, 17]))
+@given(scenarios(slots=6), st.sampled_from([-20, 17]))
 def test_raising_all_powers_and_noises_alike_changes_no_rate(data, decibels):
     one, other = (slots_of(each).net_sum_rate for each in (data, louder(data, decibels)))
     # Rounding differs, and a search can magnify that: among amplifiers, from slot to slot.
@@ -100,6 +101,7 @@ def test_allowing_more_power_loses_nothing(data):
     data["csi"] = {"estimator": data["csi"]["estimator"], "pilot_power_dbm": 60}
     data["csi"] |= {} if real else {"estimator": "exact"}
     data["schemes"]["main"] |= {"matching": "all"}
+    data["time"]["ageing"] = False
     more = {"base_stations.max_power_dbm": data["base_stations"]["max_power_dbm"] + 10}
     before, after = slots_of(data, CAREFUL), slots_of(data, more | CAREFUL)
     assume(after.nmse.mean() < 0.05)

@@ -98,7 +98,14 @@ def test_every_format_opens_whole(kind, version, tmp_path):
     results, stored = load_results(folder), pd.read_csv(folder / "summary.csv")
     numbers = stored.select_dtypes("number")
     assert results.complete and np.allclose(results.summary()[numbers.columns], numbers)
-    fresh = run_small({"replications": 1, "sweep": {"csi.delta": [0]}} if kind == "study" else {})
+    swept = {"csi.delta": [0], "csi.pilot_power_dbm": [0]}
+    sums = (
+        results.users.groupby("scheme").throughput_bps.sum()
+        / results.slots.groupby("scheme").size()
+    )
+    for table in (results.slots, results.summary()):
+        assert np.allclose(table.groupby("scheme").throughput_bps.mean(), sums)
+    fresh = run_small({"replications": 1, "sweep": swept} if kind == "study" else {})
     for name in TABLES:
         table = getattr(results, name)
         assert len(table) and set(table.columns) <= set(getattr(fresh, name).columns)

@@ -11,7 +11,7 @@ from math import isqrt
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.surface.models import PracticalSurface, Surface
+from emulator.surface.models import MeasuredSurface, PracticalSurface, Surface
 from emulator.surface.phases import Phases, relaxed
 
 
@@ -33,9 +33,11 @@ class Fourier:
     def noise_gain(self) -> FloatArray:
         return 1 / (len(self.amplitudes) * self.amplitudes**2)
 
-    def mix(self, columns: ComplexArray) -> ComplexArray:
-        """The channel under each pattern, along the last axis."""
-        return columns if len(self.amplitudes) == 1 else np.fft.fft(columns * self.amplitudes)
+    def mix(self, columns: ComplexArray, sent: slice = slice(None)) -> ComplexArray:
+        """The channel under each pattern that is `sent`, along the last axis."""
+        if len(self.amplitudes) == 1:
+            return columns
+        return np.fft.fft(columns * self.amplitudes)[..., sent]
 
     def unmix(self, heard: ComplexArray) -> ComplexArray:
         return heard if len(self.amplitudes) == 1 else np.fft.ifft(heard) / self.amplitudes
@@ -56,8 +58,8 @@ class Table:
     def noise_gain(self) -> FloatArray:
         return (np.abs(self._inverse) ** 2).sum(axis=1)
 
-    def mix(self, columns: ComplexArray) -> ComplexArray:
-        return np.tensordot(columns, self.patterns, (-1, 1))
+    def mix(self, columns: ComplexArray, sent: slice = slice(None)) -> ComplexArray:
+        return np.tensordot(columns, self.patterns[sent], (-1, 1))
 
     def unmix(self, heard: ComplexArray) -> ComplexArray:
         return np.tensordot(heard, self._inverse, (-1, 1))
@@ -70,10 +72,13 @@ States = tuple[complex, complex]
 def two_states(surface: Surface, phases: Phases) -> States | None:
     """The two settings farthest apart, for a surface that cannot follow the DFT."""
     lossy = isinstance(surface, PracticalSurface) and surface.min_amplitude < 1
-    if phases == relaxed(phases) and not lossy:
+    if isinstance(surface, MeasuredSurface):
+        settings = np.array(surface.states)
+    elif phases == relaxed(phases) and not lossy:
         return None
-    settings = surface.project(np.exp(2j * np.pi * np.arange(64) / 64), phases)
-    apart = np.abs(settings[:, None] - settings).round(9)
+    else:
+        settings = surface.project(np.exp(2j * np.pi * np.arange(64) / 64), phases)
+    apart = (np.abs(settings[:, None] - settings) / np.abs(settings).max()).round(9)
     one, other = np.unravel_index(apart.argmax(), apart.shape)
     return complex(settings[one]), complex(settings[other])
 

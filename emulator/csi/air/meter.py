@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -19,6 +20,19 @@ from emulator.csi.air.transmission import Uplink
 _ONE_PATTERN = Fourier(np.ones(1))
 
 
+class Learner(Protocol):
+    @property
+    def stale(self) -> float: ...
+
+    def update(self, slot: int, key: bytes, heard: ComplexArray, error: float) -> None: ...
+
+
+class Ageing(NamedTuple):
+    slot_s: float
+    drift: Learner | None  # if anything asks how stale estimates get
+    predicts: bool  # the estimator aims at the middle of the data
+
+
 @dataclass
 class PilotMeter:
     """A `Meter` that sends pilots through the true channel, and gives `estimator` what arrives."""
@@ -29,38 +43,50 @@ class PilotMeter:
     streams: Streams
     slot_symbols: float
     repeats: int = 1
-    choose_repeats: Callable[[Pilots], int] | None = None
+    choose_repeats: Callable[[Pilots, int, int, float], int] | None = None
     soundings: int = 1  # for which each slot keeps room
     patterns: int = 1  # of a sounding; active surfaces need one each beside the direct channel's
     delay_s: float = 0.0
     delay_slots: float = 0.0
     reach: Reach = field(default_factory=Reach)
 
+    ageing: Ageing | None = None
     sounds_after_training = True
 
     def __post_init__(self) -> None:
-        self.symbols, self.error = 0, 0.0
+        self.symbols, self.error, self.aim_s = 0, 0.0, 0.0
+        self._ofdm, self._sounded_at = self.uplink.ofdm, 0.0
         self._training: Training | None = None
-        self._sent_in = -1
+        self._sent_in, self._trained_for = -1, 0
         self._next_repeats = self.repeats
 
+    def _once(self, users: int) -> int:
+        """The symbols of a sounding without repeats."""
+        return self._ofdm.symbols(users * self.timetable.user_antennas) * self.patterns
+
     def sounding_symbols(self, users: int) -> int:
-        return users * self.timetable.user_antennas * self.patterns * self.repeats
+        switches = (self.patterns + 1) * (self.patterns > 1)
+        return self._once(users) * self.repeats + switches * self._ofdm.switch
 
     def room(self, users: int) -> int:
-        """The symbols of a slot that a training may use."""
-        return math.floor(self.slot_symbols) - self.soundings * self.sounding_symbols(users)
+        """The symbols of a slot that a training may use. Surfaces switch for each sounding."""
+        kept = self.soundings * (self.sounding_symbols(users) + self._ofdm.switch)
+        return math.floor(self.slot_symbols) - kept
 
     def cost(self, users: int, pairs: int, survey: bool) -> int:
-        training = self.timetable.symbols(users, pairs, survey) if pairs else 0
+        training = self.timetable.symbols(users, pairs, survey) + self._ofdm.switch if pairs else 0
         return training + self.sounding_symbols(users)
+
+    def stale(self, now: Moment) -> float:
+        return self.ageing.drift.stale if self.ageing and self.ageing.drift else 0.0
 
     def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
         """The error of a pair [k, r] that is trained alone, over its power in this survey."""
         (_, _, P, U, _), groups = survey.direct.shape, self.timetable.groups
         lit = (np.abs(survey.incident) ** 2).sum(axis=(0, 4))
         power = np.einsum("rkpun,rpn->kr", np.abs(survey.reflected) ** 2, lit) / (P * U * groups)
-        error = self.uplink.noise_w * P / (self.uplink.power_w * (groups + 2))
+        energy = self.uplink.power_w * (groups + 2) * self._ofdm.energy(U) / U
+        error = self.uplink.noise_w * P / energy
         relative = np.minimum(error / np.maximum(power, 1e-300), 1e6)
         return float(np.median(relative.min(axis=1))), relative
 
@@ -68,14 +94,17 @@ class PilotMeter:
         visits = training.visits if training else now.visits
         groups = self.uplink.hardware.groups
         shape = (training.pairs.shape[1], groups.count) if training else (0, 0)
-        return Pilots(
-            bursts, [v.id for v in visits], now.slot, self.delay_slots, shape, groups.grid
-        )
+        delay_slots = self.delay_slots
+        if self.ageing and not training:
+            middle = (1 + min(self.symbols / self.slot_symbols, 1)) / 2
+            delay_slots = round(delay_slots + middle - self._sounded_at, 2)
+            self.aim_s = self.ageing.slot_s * (middle if self.ageing.predicts else self._sounded_at)
+        return Pilots(bursts, [v.id for v in visits], now.slot, delay_slots, shape, groups.grid)
 
     def _settle_repeats(self, now: Moment) -> None:
         """A training's timetable counts on the room that it began with."""
         if self.choose_repeats and self._training is None:
-            once = self.soundings * len(now.visits) * self.timetable.user_antennas * self.patterns
+            once = self.soundings * self._once(len(now.visits))
             self.repeats = max(min(self._next_repeats, int(self.slot_symbols / 2 / once)), 1)
 
     def abandon(self) -> None:
@@ -93,6 +122,8 @@ class PilotMeter:
         self.symbols += training.send(
             self.reach(now.ago(self.delay_s).channels), now.visits, held, rng
         )
+        self.symbols += self._ofdm.switch  # to the setting that carries the data
+        self.aim_s, self._trained_for = 0.0, self.symbols
         self._training, self._sent_in = None if training.ended else training, now.slot
         if not training.ended:
             return None
@@ -103,7 +134,10 @@ class PilotMeter:
         return of_users(estimate, training.visits, now.visits), trained
 
     def _sounding(self, now: Moment, reflection: ComplexArray, number: int) -> Pilots:
-        uplink, channels = self.uplink, self.reach(now.ago(self.delay_s).channels)
+        late = bool(self.ageing and self._sent_in == now.slot and now.course)  # after a training
+        self._sounded_at = min(self._trained_for / self.slot_symbols, 0.99) if late else 0.0
+        late_s = self._sounded_at * self.ageing.slot_s if self.ageing else 0.0
+        uplink, channels = self.uplink, self.reach(now.ago(self.delay_s - late_s).channels)
         setting, book = uplink.hardware.realised(reflection), _ONE_PATTERN
         if self.patterns == 1:
             heard = end_to_end(channels, setting)[..., None]
@@ -123,6 +157,9 @@ class PilotMeter:
         self.symbols += self.sounding_symbols(len(now.visits))
         burst = Burst(received, codes, book, floor_w, list(range(len(now.visits))), [])
         self.error = float(burst.variance.sum()) / len(floor_w)
+        if self.ageing and self.ageing.drift:
+            key = reflection.tobytes() + repr([visit.key for visit in now.visits]).encode()
+            self.ageing.drift.update(now.slot, key, burst.least_squares().sum(axis=-1), self.error)
         return self._pilots(now, [burst], None)
 
     def sound(self, now: Moment, reflection: ComplexArray) -> Channels:
@@ -130,13 +167,16 @@ class PilotMeter:
             self._settle_repeats(now)
         pilots = self._sounding(now, reflection, 0)
         if self.choose_repeats:
-            self._next_repeats = self.choose_repeats(pilots)
+            self._next_repeats = self.choose_repeats(
+                pilots, self._once(len(now.visits)), self.repeats, self.stale(now)
+            )
         estimate = self.estimator(pilots)
         if self._sent_in == now.slot:
             self._settle_repeats(now)
         return estimate
 
     def probe(self, now: Moment, reflection: ComplexArray, number: int) -> Channels:
+        self.symbols += self._ofdm.switch
         return least_squares(self._sounding(now, reflection, number))
 
 

@@ -57,7 +57,9 @@ class Pilots:
     bursts: list[Burst]
     users: list[int | str]  # their ids
     slot: int
-    delay_slots: float  # how much later the estimate is used
+    delay_slots: (
+        float  # how much later the estimate is used; with ageing, to the middle of the data
+    )
     reflection_shape: tuple[int, int]  # surfaces and groups; (0, 0) in a sounding
     grid: tuple[int, int]  # the rows and columns in which a surface's groups stand
 

@@ -1,12 +1,13 @@
 """Who sends when in a training, and how long that takes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from emulator.base.arrays import BoolArray
 from emulator.csi.air.codebooks import States, pattern_count
+from emulator.csi.overhead import Numerology
 
 
 @dataclass(frozen=True)
@@ -30,6 +31,10 @@ class Timetable:
     user_antennas: int
     groups: int  # of each surface
     states: States | None = None
+    ofdm: Numerology = field(default_factory=Numerology)
+
+    def _width(self, users: int, patterns: int) -> int:
+        return self.ofdm.symbols(users * self.user_antennas) + self.ofdm.switch * (patterns > 1)
 
     def turns(self, pairs: BoolArray, room: int) -> list[Turn]:
         """Sending together gives each user more energy in the same symbols. But the channel moves
@@ -41,19 +46,24 @@ class Timetable:
             spared = np.flatnonzero(in_use & ~np.array(row, bool)).tolist()
             columns = 1 + len(own) * self.groups + bool(spared)
             patterns = pattern_count(columns, self.states)
-            most = max(room // (self.user_antennas * patterns), 1)
+            symbols = max(room // patterns - self.ofdm.switch, 1)
+            most = max(symbols * self.ofdm.ports // self.user_antennas, 1)
             for part in np.array_split(users, -(-len(users) // most)):
-                width = self.user_antennas * len(part)
+                width = self._width(len(part), patterns)
                 turns.append(Turn(part.tolist(), own, spared, columns, patterns, width))
         return turns
 
     def symbols(self, users: int, pairs: int, survey: bool) -> int:
         """With the pairs spread evenly, and each user in need of a spare pattern."""
         each, more = divmod(pairs, users)
+        if survey and not more:  # all have the same surfaces, and send together
+            patterns = pattern_count(1 + each * self.groups, self.states)
+            return patterns * self._width(users, patterns)
         spare = bool(pairs) and not survey and users > 1
-        short, long = (1 + n * self.groups + spare for n in (each, each + 1))
-        patterns = (users - more) * pattern_count(short, self.states)
-        return self.user_antennas * (patterns + more * pattern_count(long, self.states))
+        short, long = (
+            pattern_count(1 + n * self.groups + spare, self.states) for n in (each, each + 1)
+        )
+        return (users - more) * short * self._width(1, short) + more * long * self._width(1, long)
 
 
 def portions(turns: list[Turn], room: int) -> Iterator[list[tuple[Turn, range]]]:

@@ -77,9 +77,9 @@ class Training:
 
         amplitudes = np.repeat(np.abs(setting[turn.surfaces, 0]), uplink.hardware.groups.count)
         book = _book(np.concatenate([[1], amplitudes, [1] * bool(turn.spared)]), self._states)
-        heard = self._real(book).mix(np.concatenate(columns, axis=-1))
         codes, sent = uplink.codes(channels), slice(patterns.start, patterns.stop)
-        received, floor_w = uplink.receive(channels, heard[..., sent], codes, setting, rng)
+        heard = self._real(book).mix(np.concatenate(columns, axis=-1), sent)
+        received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
         self._received.append(received)
         if patterns.stop == turn.patterns:
             received = np.concatenate(self._received, axis=3) if patterns.start else received

@@ -1,7 +1,7 @@
 """Pilots on their way through the true channel. Reciprocity makes it the downlink's."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import lru_cache
 
 import numpy as np
@@ -10,6 +10,7 @@ from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import complex_normal
 from emulator.channel.snapshot import Channels, end_to_end, trusted
 from emulator.csi.air.codebooks import dft
+from emulator.csi.overhead import Numerology
 from emulator.surface.hardware import Hardware
 
 
@@ -27,10 +28,13 @@ class Uplink:
     hardware: Hardware
     power_w: float  # of each user, over all its antennas and subcarriers
     noise_w: float
+    ofdm: Numerology = field(default_factory=Numerology)
 
     def codes(self, channels: Channels, repeats: int = 1) -> ComplexArray:
+        """One sample for each pilot, with the energy that its symbols bring to a block."""
         _, K, P, U, _ = channels.direct.shape
-        return _codes(K, U, repeats, math.sqrt(self.power_w / (U * P)))
+        boost = self.ofdm.energy(K * U) / (K * U)
+        return _codes(K, U, repeats, math.sqrt(boost * self.power_w / (U * P)))
 
     def arriving_w(self, channels: Channels) -> FloatArray:
         """The pilots' power at each element [r, n]."""
@@ -42,7 +46,10 @@ class Uplink:
         energy of so many symbols at every element, less the mean of the amplifiers' noise."""
         _, _, P, U, N = channels.reflected.shape
         assert self.hardware.amplifier
-        noise_w, samples = max(self.hardware.amplifier.noise_w, 1e-40), N * P * symbols
+        noise_w, samples = (
+            max(self.hardware.amplifier.noise_w, 1e-40),
+            N * P * symbols * self.ofdm.stands_for,
+        )
         snr = self.arriving_w(channels).sum(axis=1) / (N * P * noise_w)
         found = rng.noncentral_chisquare(2 * samples, 2 * samples * snr) / (2 * samples) - 1
         # A reading within the noise's own spread says only that the power is no higher.

@@ -5,7 +5,7 @@ user's filters are weighted by how well they have predicted its pilots.
 """
 
 from collections.abc import Hashable, Sequence
-from functools import cache
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -36,7 +36,7 @@ def _stationary() -> FloatArray:
     return _correlation(np.subtract.outer(np.arange(ORDER), np.arange(ORDER)).astype(float))
 
 
-@cache
+@lru_cache(maxsize=256)
 def _ahead(slots: float) -> FloatArray:
     """The weights [model, ORDER] that predict a coefficient from its last values."""
     cross = _correlation(np.arange(ORDER, dtype=float) + slots)

@@ -12,6 +12,7 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.snapshot import Channels, end_to_end, trusted, without_surfaces
 from emulator.channel.source import Moment, Reach
+from emulator.csi.estimators.drift import stale_share
 from emulator.csi.paper.counts import Counts
 from emulator.csi.paper.tracking import FixedTracker, UserTracker
 from emulator.mobility.track import Positions
@@ -42,6 +43,8 @@ class DeltaMeter:
     track_users: Callable[[], UserTracker] | None = None
     track_incident: FixedTracker | None = None
 
+    aim_s: float = 0.0  # how far into the slot the estimate is for
+    turn_rad_per_mps: float = 0.0  # in a slot that ages. As in tracking, speeds are known
     sounds_after_training = False
 
     def __post_init__(self) -> None:
@@ -54,6 +57,10 @@ class DeltaMeter:
 
     def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
         return self.delta, None
+
+    def stale(self, now: Moment) -> float:
+        turn = self.turn_rad_per_mps
+        return stale_share(turn * now.ago().users.speed_mps) if turn else 0.0
 
     def abandon(self) -> None:
         """No training is ever under way."""

@@ -16,7 +16,7 @@ from emulator.formats.channels import containers
 from emulator.formats.channels.containers import Arrays
 
 MATLAB_NAMES = {"direct": "H_bkp", "incident": "G_brp", "reflected": "F_rkp"}
-NOTES = ("time_s", "extra_loss_db")
+NOTES = ("time_s", "extra_loss_db", "gain_dbi", "least_turn_rad")
 MOST_NAMED = 12  # of a file's own variables, in an error
 _HERMITIAN = ("direct", "reflected")  # MATLAB's are the conjugate transposes of ours
 

@@ -15,6 +15,7 @@ from emulator.base.files import replacing
 from emulator.channel.axes import AXES
 from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import ChannelSource, incident_is_fixed
+from emulator.formats.channels.replay import Notes
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
 
@@ -26,10 +27,9 @@ class Recording:
         source: ChannelSource,
         sizes: Mapping[str, int],
         path: Path,
-        extra_loss_db: list[float],
+        notes: Notes,
     ) -> None:
-        """`extra_loss_db` is in each link already, and the file says so."""
-        self._source, self._path, self._extra_loss_db = source, path, extra_loss_db
+        self._source, self._path, self._notes = source, path, notes
         self.incident_is_fixed = incident_is_fixed(source)
         self._shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in AXES.items()}
         self._stack = ExitStack()
@@ -72,10 +72,10 @@ class Recording:
         ticks = {0: spare, round(end_s / TIME_TOLERANCE_S): spare} | self._samples
         order = sorted(ticks)
         with self._stack, replacing(self._path) as file, zipfile.ZipFile(file, "w") as archive:
-            with archive.open("time_s.npy", "w") as member:
-                npy.write_array(member, np.array(order) * TIME_TOLERANCE_S)
-            with archive.open("extra_loss_db.npy", "w") as member:
-                npy.write_array(member, np.array(self._extra_loss_db))
+            small = {"time_s": np.array(order) * TIME_TOLERANCE_S, **self._notes._asdict()}
+            for name, values in small.items():
+                with archive.open(f"{name}.npy", "w") as member:
+                    npy.write_array(member, np.asarray(values))
             for name, shape in self._shapes.items():
                 fixed = name == "incident" and self.incident_is_fixed
                 header = {"descr": "<c16", "fortran_order": False}

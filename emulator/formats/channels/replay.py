@@ -5,14 +5,17 @@ instants; without it there is one for each slot.
 """
 
 from collections.abc import Mapping
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from emulator.base.arrays import FloatArray, checked
 from emulator.base.errors import InputError
+from emulator.base.files import file_version
+from emulator.channel.ageing import RESOLVED_RAD
 from emulator.channel.axes import AXES, AXIS_NAMES
 from emulator.channel.snapshot import Channels
 from emulator.formats.channels import conventions
@@ -38,6 +41,25 @@ def _as_meant(time_s: FloatArray) -> FloatArray:
     return time_s - np.minimum(4 * rounding, steps.min() / 4)
 
 
+class Notes(NamedTuple):
+    """What a recording says of itself."""
+
+    extra_loss_db: FloatArray  # that each of the three links holds already
+    gain_dbi: FloatArray  # likewise
+    least_turn_rad: float  # of Doppler in a slot, however slowly its users move
+
+
+def subcarriers_in(path: Path) -> int:
+    return _subcarriers(path, file_version(path))
+
+
+@lru_cache(maxsize=8)
+def _subcarriers(path: Path, version: object) -> int:
+    arrays = conventions.read_raw(path)[0]
+    timed = arrays["direct"].ndim == 6 or "time_s" in arrays
+    return max(conventions.padded(arrays["direct"], 6).shape[2 + timed], 1)
+
+
 class Replay:
     """A `ChannelSource` that gives the file's latest sample at or before each time."""
 
@@ -48,13 +70,24 @@ class Replay:
         try:
             self._arrays = {name: self._series(name, arrays[name], sizes) for name in AXES}
             self._time_s = self._times(arrays.get("time_s"), slot_s, slots)
-            losses_db = np.ravel(arrays.get("extra_loss_db", [0, 0, 0]))
-            self.extra_loss_db = checked("extra_loss_db", losses_db, float, (3,))  # in it already
+            self.within_slots = np.diff(self._time_s).min(initial=slot_s) < 0.99 * slot_s
+            self.notes = self._noted(arrays)
         except InputError as error:
             raise InputError(f"{path}: {error}") from None
         self.incident_is_fixed = len(self._arrays["incident"]) == 1
         spread = {name: a[:: -(-len(a) // PROBED_SAMPLES)] for name, a in self._arrays.items()}
         self.warnings = conventions.gain_warnings(path, spread)
+
+    def _noted(self, arrays: Mapping[str, Any]) -> Notes:
+        """Of someone else's file, it is known only whether it has samples within slots."""
+        losses_db, gains_db = (
+            checked(name, np.ravel(arrays.get(name, [0, 0, 0])), float, (3,))
+            for name in Notes._fields[:2]
+        )
+        turn = np.ravel(arrays.get("least_turn_rad", self.within_slots * RESOLVED_RAD / 1.1))
+        return Notes(
+            losses_db, gains_db, float(checked("least_turn_rad", turn, float, (1,))[0].clip(0, 1e3))
+        )
 
     def _series(self, name: str, array: NDArray[Any], sizes: Mapping[str, int]) -> NDArray[Any]:
         """`array` with a leading time axis, once its other axes agree with the scenario."""

@@ -48,7 +48,8 @@ def refine(
         if not coupling.active:
             copy(point.phi.ravel(), coupling.actual.ravel())
             alternate(links, point, state, dual, search.saved, levels, table, 1e-3, before)
-            scale_elements(point.phi, point.phi, CONTINUOUS, False)
+            if shape[0] < 1:  # else the table's entries are the variables themselves
+                scale_elements(point.phi, point.phi, CONTINUOUS, False)
             done += 1
             history[done] = coupled_rate(links, point, state, coupling)
         done, _ = ascend(links, point, state, search, levels, coupling, tolerance, history, done)

@@ -59,8 +59,8 @@ def is_sparse(state: State) -> bool:
 @kernel
 def report(state: State, h: ComplexArray, rates: FloatArray) -> None:
     for p in range(len(h)):
-        for k in range(rates.size):
-            rates[k] += state.rates[p, k]
+        for k in range(rates.shape[1]):
+            rates[p, k] = state.rates[p, k]
         for i in range(h.shape[1]):
             for t in range(h.shape[2]):
                 h[p, i, t] = state.h_rows[p, i, t]
@@ -91,8 +91,8 @@ def solve(
     An alternating step makes the large first move, and L-BFGS goes on. Unless the tolerance is
     loose, they take turns until an alternating step gains nothing.
     Returns the number of iterations, whether the gains fell below `tolerance`, and the mean
-    channel gain at a user antenna. Unless they are empty, `h` [p, (k, u), t] and `rates` [k] get
-    the channel and the users' rates at the start, so a `history` of one entry only scores a point.
+    channel gain at a user antenna. Unless they are empty, `h` [p, (k, u), t] and `rates` [p, k] get
+    the channel and the streams' rates at the start, so a `history` of one entry scores a point.
     """
     links = pack(direct, incident, reflected, pairs, gain, weights, space)
     point, state = new_point(links), new_state(links)

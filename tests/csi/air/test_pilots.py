@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from emulator.base.randomness import Streams
+from emulator.channel.geometry import Grid
 from emulator.channel.source import Moment, View
 from emulator.csi.air.codebooks import hadamard, two_states
 from emulator.csi.air.meter import PilotMeter
@@ -24,7 +25,7 @@ ALL = np.ones((3, 3), bool)
 
 
 def metered(noise_w, surface=PASSIVE, phases="ideal", size=1, room=10_000, **options):
-    seen, groups = [], Groups(12, size)
+    seen, groups = [], Groups(Grid.square(12), size)
 
     def spy(pilots):
         seen.append(pilots)
@@ -129,7 +130,7 @@ def test_one_bit_patterns_are_orthogonal(columns):
 
 @pytest.mark.parametrize(("elements", "size"), [(100, 4), (100, 3), (50, 2), (50, 5), (12, 12)])
 def test_groups_are_adjacent_elements(elements, size):
-    groups = Groups(elements, size)
+    groups = Groups(Grid.square(elements), size)
     places = np.column_stack(np.divmod(np.arange(elements), int(np.ceil(np.sqrt(elements)))))
     assert groups.summed(np.ones(elements)).tolist() == np.bincount(groups.index).tolist()
     assert np.bincount(groups.index)[:-1].tolist() == [size] * (groups.count - 1)
@@ -139,7 +140,7 @@ def test_groups_are_adjacent_elements(elements, size):
 
 
 def test_an_amplifiers_detector_is_unbiased_and_as_noisy_as_its_samples():
-    uplink = Uplink(Hardware(Groups(12), ActiveSurface(1, 0.05)), 0.5, 1.0)
+    uplink = Uplink(Hardware(Groups(Grid.square(12)), ActiveSurface(1, 0.05)), 0.5, 1.0)
     rng, true = np.random.default_rng(0), (np.abs(TRUTH.reflected) ** 2).sum(axis=(1, 2, 3, 4))
     found = np.array([uplink.detected(TRUTH, 40, rng) for _ in range(4000)])
     snr = true * 0.5 / (2 * 2) / (12 * 2 * 0.05)

@@ -29,7 +29,7 @@ def rivals(names=ESTIMATORS, **scheme):
 
 
 def street(overrides):
-    return run(load_scenario(SCENARIOS / "pilots.yaml", overrides))
+    return run(load_scenario(SCENARIOS / "pilots.yaml", {"time.ageing": False} | overrides))
 
 
 @pytest.mark.parametrize(

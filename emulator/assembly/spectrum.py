@@ -1,0 +1,148 @@
+"""A scenario's band or subcarriers, and how many of a band's blocks to compute."""
+
+import math
+from pathlib import Path
+
+import numpy as np
+
+from emulator.base.arrays import FloatArray
+from emulator.channel.axes import AXES
+from emulator.channel.band import Band, LinkRate
+from emulator.channel.geometry import LIGHT_MPS
+from emulator.channel.propagation import PowerLaw, Tr38901
+from emulator.csi.overhead import Numerology
+from emulator.formats.channels.replay import subcarriers_in
+from emulator.scenario.fields import linear, watts
+from emulator.scenario.groups import LinearGroup, WaypointGroup
+from emulator.scenario.links import Link
+from emulator.scenario.radio import BLOCK_SUBCARRIERS, NOISE_FIGURE_DB, SPACING_HZ
+from emulator.scenario.schema import Scenario, csi_of, match_limit, origin_of
+
+PORTS = 12
+SPREADS = 5  # delay spreads, within which a link has 99 % of its power
+FEWEST, FEWEST_SAMPLED = 8, 24
+SAMPLES = 7000  # independent fades, whose mean rate has a standard error of about 1 %
+
+
+def band(scenario: Scenario) -> Band | None:
+    radio = scenario.radio
+    if radio.bandwidth_hz is None:
+        return None
+    spacing_hz = radio.spacing_hz or SPACING_HZ
+    block_hz = radio.block_hz or min(BLOCK_SUBCARRIERS * spacing_hz, radio.bandwidth_hz)
+    figure_db = NOISE_FIGURE_DB if radio.noise_figure_db is None else radio.noise_figure_db
+    return Band(radio.bandwidth_hz, spacing_hz, block_hz, figure_db)
+
+
+def path_loss(scenario: Scenario, name: str) -> PowerLaw | Tr38901:
+    link: Link = getattr(scenario.channel, name)
+    if link.model == "paper":
+        return PowerLaw(linear(link.reference_db), link.exponent)
+    return Tr38901(link.model, link.los, scenario.radio.carrier_hz)
+
+
+def _longest_echo_s(scenario: Scenario) -> float:
+    """A way through a surface is longer than the direct one by at most twice its first hop."""
+    channel, given_s = scenario.channel, scenario.channel.delay_spread_s
+    direct, incident, reflected = (
+        (getattr(channel, name).rician_factor < math.inf)
+        * (path_loss(scenario, name).delay_spread_s if given_s is None else given_s)
+        for name in AXES
+    )
+    if not scenario.ris.used:
+        return SPREADS * direct
+    places_m = np.array(scenario.ris.positions_m + scenario.base_stations.positions_m)
+    detour_s = 2 * float(np.linalg.norm(np.ptp(places_m, axis=0))) / LIGHT_MPS
+    return max(SPREADS * direct, detour_s + SPREADS * (incident + reflected))
+
+
+def _fades(scenario: Scenario) -> float:
+    """The fewest independent draws that a run takes of one block of a user's direct links."""
+    if scenario.channel.direct.rician_factor or scenario.ris.used:  # a part that may never change
+        return 1
+    if scenario.channel.fading == "independent":
+        return scenario.time.slots
+    speeds_mps = [
+        min(math.hypot(*v) for v in g.velocity_mps)
+        if isinstance(g, LinearGroup)
+        else g.speed_mps[0] * (not g.pause_s)
+        if isinstance(g, WaypointGroup)
+        else 0.0
+        for g in scenario.users.groups
+    ]
+    half_waves = (
+        2 * min(speeds_mps) * scenario.time.duration_s * scenario.radio.carrier_hz / LIGHT_MPS
+    )
+    return min(
+        1 + half_waves,
+        scenario.time.slots,
+        32 if scenario.channel.fading == "doppler" else math.inf,
+    )
+
+
+def enough_subcarriers(scenario: Scenario, own: Band) -> int:
+    """What gives the rates of every block, within 3 %.
+
+    A surface has one setting for the whole band. It fits too few blocks too well, unless they
+    resolve every echo; and a setting from noisy estimates gains by each further block's pilots.
+    """
+    trained = [csi_of(scenario, name) for name in scenario.schemes if match_limit(scenario, name)]
+    if scenario.channel.replaced_by or any(csi.is_real or csi.delta for csi in trained):
+        return own.blocks
+    noisy = any((csi := csi_of(scenario, name)).is_real or csi.delta for name in scenario.schemes)
+    resolving = max(
+        math.ceil(2 * own.width_hz * _longest_echo_s(scenario)), FEWEST_SAMPLED if noisy else FEWEST
+    )
+    sampling = max(math.ceil(SAMPLES / _fades(scenario)), FEWEST_SAMPLED)
+    return min(own.blocks, resolving, sampling)
+
+
+def subcarriers(scenario: Scenario) -> int:
+    """P."""
+    if scenario.radio.subcarriers != "auto":
+        return scenario.radio.subcarriers
+    if scenario.channel.replay:
+        with origin_of(scenario).blaming(["channel", "replay"]):
+            return subcarriers_in(Path(scenario.channel.replay))
+    own = band(scenario)
+    assert own
+    return enough_subcarriers(scenario, own)
+
+
+def frequencies_hz(scenario: Scenario) -> FloatArray:
+    radio, count = scenario.radio, subcarriers(scenario)
+    if own := band(scenario):
+        return radio.carrier_hz + own.offsets_hz(count)
+    return radio.carrier_hz + radio.subcarrier_bandwidth_hz * (
+        np.arange(float(count)) - (count - 1) / 2
+    )
+
+
+def noise_w(scenario: Scenario) -> float:
+    """On one computed subcarrier."""
+    own = band(scenario)
+    return own.noise_w / subcarriers(scenario) if own else watts(scenario.radio.noise_dbm)
+
+
+def slot_symbols(scenario: Scenario) -> float:
+    own = band(scenario)
+    symbols_hz = 1 / own.symbol_s if own else scenario.radio.subcarrier_bandwidth_hz
+    return float(f"{scenario.time.slot_s * symbols_hz:.12g}")
+
+
+def link_rate(scenario: Scenario) -> LinkRate:
+    if own := band(scenario):
+        return LinkRate.on(own, subcarriers(scenario), scenario.radio.link or "shannon")
+    return LinkRate(scenario.radio.subcarrier_bandwidth_hz)
+
+
+def numerology(scenario: Scenario, scheme: str) -> Numerology:
+    if (own := band(scenario)) is None:
+        return Numerology()
+    spread = own.block_hz / own.spacing_hz
+    return Numerology(
+        ports=csi_of(scenario, scheme).ports or max(min(PORTS, int(spread)), 1),
+        spread=spread,
+        switch=own.symbols_lost(scenario.ris.switch_s),
+        stands_for=own.width_hz / own.spacing_hz / subcarriers(scenario),
+    )

@@ -1,0 +1,83 @@
+"""An OFDM band, and the rate of a link on it."""
+
+import math
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from emulator.base.arrays import ComplexArray, FloatArray, IntArray
+
+THERMAL_W_PER_HZ = 10 ** ((-174 - 30) / 10)
+USEFUL = 14 / 15  # of a symbol; the rest is its cyclic prefix
+NEGLECTED = 1e-3  # of a fading link's power, in its weakest modes across the band
+
+
+@dataclass(frozen=True)
+class Band:
+    """Cut into equal blocks. Each block that is computed stands for an equal share of it."""
+
+    width_hz: float
+    spacing_hz: float
+    block_hz: float
+    noise_figure_db: float
+
+    @property
+    def blocks(self) -> int:
+        return math.ceil(round(self.width_hz / self.block_hz, 6))
+
+    @property
+    def noise_w(self) -> float:
+        """Over the whole band, at one antenna."""
+        return THERMAL_W_PER_HZ * self.width_hz * 10 ** (self.noise_figure_db / 10)
+
+    @property
+    def symbol_s(self) -> float:
+        return 1 / (self.spacing_hz * USEFUL)
+
+    def symbols_lost(self, switch_s: float) -> int:
+        """To one change of a surface's pattern."""
+        return max(math.ceil(round(switch_s / self.symbol_s - (1 - USEFUL), 9)), 0)
+
+    def computed(self, count: int) -> IntArray:
+        return (2 * np.arange(count) + 1) * self.blocks // (2 * count)
+
+    def offsets_hz(self, count: int) -> FloatArray:
+        """From the carrier to the middle of each computed block."""
+        return ((self.computed(count) + 0.5) / self.blocks - 0.5) * self.width_hz
+
+
+@lru_cache(maxsize=8)
+def fading_modes(band: Band, delay_spread_s: float) -> ComplexArray:
+    """The matrix [block, mode] that turns independent draws into fading with the correlation
+    1 / (1 + j2πΔfσ). A realisation is thus the same, whichever blocks are computed."""
+    offsets_hz = band.offsets_hz(band.blocks)
+    apart_hz = offsets_hz[:, None] - offsets_hz
+    values, vectors = np.linalg.eigh(1 / (1 + 2j * np.pi * apart_hz * delay_spread_s))
+    kept = values.cumsum() > NEGLECTED * band.blocks
+    modes = vectors[:, kept] * np.sqrt(values[kept]) * np.exp(-1j * np.angle(vectors[0, kept]))
+    return modes / np.linalg.norm(modes, axis=1, keepdims=True)
+
+
+@dataclass(frozen=True)
+class LinkRate:
+    """From each stream's Shannon rate to what a user gets. By default, their plain sum."""
+
+    bandwidth_hz: float  # from that rate to a throughput
+    factor: float = 1.0
+    least_sinr: float = 0.0
+    most_sinr: float = math.inf
+
+    @classmethod
+    def on(cls, band: Band, computed: int, link: str) -> "LinkRate":
+        """`nr` is the downlink of 3GPP TR 38.921, whose factor covers the prefix."""
+        if link == "nr":
+            return cls(band.width_hz, 0.6 / computed, least_sinr=0.1, most_sinr=1e3)
+        return cls(band.width_hz, USEFUL / computed)
+
+    def __call__(self, shannon: FloatArray) -> FloatArray:
+        """[..., k] from [..., p, k], in bit/s/Hz."""
+        if self.least_sinr:
+            heard = shannon >= math.log2(1 + self.least_sinr)
+            shannon = np.where(heard, np.minimum(shannon, math.log2(1 + self.most_sinr)), 0)
+        return self.factor * shannon.sum(axis=-2)

@@ -1,0 +1,103 @@
+"""The schema of `channel`."""
+
+import math
+from typing import Annotated, Literal, Self
+
+from pydantic import AfterValidator, Field, JsonValue, model_validator
+
+from emulator.scenario.fields import (
+    WHOLE,
+    FilePath,
+    Name,
+    Section,
+    name_or_xml,
+    one_of,
+)
+
+RicianFactor = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+Exponent = Annotated[float, Field(ge=0, le=10)]
+
+
+class Link(Section):
+    model: Literal["paper", "umi", "uma", "inh"] = "paper"
+    """The path loss: `paper` (a power law), or `umi`, `uma` or `inh` of 3GPP TR 38.901."""
+    reference_db: float = Field(-30.0, ge=-200, le=50)
+    """For `paper`: the gain at 1 m."""
+    exponent: Exponent = 3.5
+    """For `paper`: the path-loss exponent."""
+    los: bool = False
+    """For 3GPP: use the line-of-sight formulas."""
+    shadowing: bool = True
+    """For 3GPP: add log-normal shadowing that is correlated in space."""
+    rician_factor: RicianFactor = 0.0
+    """Linear, not dB: 0 is Rayleigh fading and `.inf` is pure line of sight."""
+    distance_m: Annotated[float, Field(ge=1, le=1e8)] | None = None
+    """Use this distance in the path loss, whatever the positions."""
+    extra_loss_db: float = Field(0.0, ge=0, le=300)
+    """A further loss, such as a wall's. It also applies to channels from other sources."""
+
+
+class IncidentLink(Link):
+    exponent: Exponent = 2.2
+    los: bool = True
+    rician_factor: RicianFactor = math.inf
+
+
+class ReflectedLink(Link):
+    exponent: Exponent = 2.8
+
+
+class RayTracing(Section):
+    scene: Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(name_or_xml)]
+    """A scene that Sionna RT ships, or a Mitsuba `.xml` file relative to the scenario."""
+    max_depth: Annotated[int, Field(ge=0, le=10), WHOLE] = 3
+    """The most reflections and diffractions on a path."""
+    diffraction: bool = True
+    """Without it, a user round a corner may have no path at all."""
+    samples: Annotated[int, Field(ge=1000, le=10**8), WHOLE] = 1_000_000
+    """Rays sent from each station and surface to find the paths."""
+    step_m: float = Field(1.0, ge=0.01, le=1000)
+    """Paths are traced again each time a user has moved this far."""
+
+
+class Channel(Section):
+    fading: Literal["doppler", "independent", "spatial"] = "doppler"
+    """`doppler` follows the distance a user has moved; `independent` is drawn anew each slot;
+    `spatial` is a field over place, with correlated elements."""
+    line_of_sight: Literal["geometric", "uniform", "spherical"] = "geometric"
+    """`geometric` uses the arrays' responses; `uniform` is an all-ones matrix; `spherical`
+    uses each element's own distance."""
+    delay_spread_s: Annotated[float, Field(ge=0, le=1)] | None = None
+    """The RMS delay spread, which correlates the subcarriers. With a band, by default TR 38.901's
+    median for each link, or 100 ns for `paper`; without one, subcarriers are then independent."""
+    direct: Link = Field(default_factory=Link)
+    """Station to user."""
+    incident: IncidentLink = Field(default_factory=IncidentLink)
+    """Station to surface."""
+    reflected: ReflectedLink = Field(default_factory=ReflectedLink)
+    """Surface to user."""
+    replay: FilePath | None = None
+    """A channel file to use in place of the model, relative to the scenario."""
+    ray_tracing: RayTracing | None = None
+    """Trace a scene with Sionna RT in place of the model."""
+    source: Annotated[Name, one_of(())] | None = None
+    """A plugin's name: your own channels in place of the model."""
+    source_options: dict[str, JsonValue] = Field({})
+    """Keyword arguments for that plugin."""
+    record: bool = False
+    """Write the run's channels to `channels.npz` in the results folder."""
+
+    @property
+    def replaced_by(self) -> list[str]:
+        """The keys that take the place of the built-in model."""
+        return [
+            key for key in ("replay", "source", "ray_tracing") if getattr(self, key) is not None
+        ]
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if len(self.replaced_by) > 1:
+            raise ValueError(f"can have only one of {' and '.join(self.replaced_by)}")
+        if self.source_options and self.source is None:
+            raise ValueError("has source_options, but no source")
+        return self

@@ -1,0 +1,74 @@
+"""The schema of `base_stations` and `ris`."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from emulator.scenario.fields import (
+    Count,
+    GainDbi,
+    Index,
+    Point,
+    PowerDbm,
+    Rivalled,
+    one_or_many,
+)
+
+Pitch = Annotated[float, Field(ge=1e-6, le=100)]
+
+
+class _Sites(Rivalled):
+    positions_m: list[Point]
+    """[x, y, z] of each."""
+    count: Index | None = None
+    """Use only the first of `positions_m`, so that a study can sweep their number."""
+
+    @property
+    def used(self) -> int:
+        return len(self.positions_m) if self.count is None else self.count
+
+
+class BaseStations(_Sites):
+    antennas: Count = 1
+    """M, for every station."""
+    max_power_dbm: Annotated[list[PowerDbm], one_or_many(PowerDbm)] = Field([0.0])
+    """One limit, or one for each station, summed over its antennas and subcarriers."""
+    gain_dbi: GainDbi = 0.0
+    """Of each antenna, in every direction."""
+
+
+class Surfaces(_Sites):
+    RIVALS: ClassVar = {"elements": "rows", "spacing": "pitch_m"}
+
+    elements: Count = 100
+    """N, for every surface, in a grid as nearly square as fits."""
+    rows: Count | None = None
+    """With `columns`, instead of `elements`: the grid."""
+    columns: Count | None = None
+    """The elements in a row."""
+    facing: Annotated[list[Point], one_or_many(Point, depth=1)] | None = None
+    """One [x, y, z] direction, or one for each surface. A surface then serves only that side."""
+    spacing: float = Field(0.5, ge=0.05, le=10)
+    """Between elements, in wavelengths."""
+    pitch_m: (
+        Annotated[list[Pitch], Field(min_length=1, max_length=2), one_or_many(Pitch)] | None
+    ) = None
+    """Instead of `spacing`: between elements, as one value or as [across, up]."""
+    switch_s: float = Field(0.0, ge=0, le=10)
+    """With a band: the time to change a pattern. Past the cyclic prefix it costs whole symbols."""
+    pattern: Literal["isotropic", "cosine"] = "isotropic"
+    """A `cosine` element has the aperture of its area, and nothing behind it. Its front is
+    `facing`, or else the side towards the stations' centre."""
+
+    @model_validator(mode="after")
+    def _one_grid(self) -> Self:
+        if (self.rows is None) != (self.columns is None):
+            raise ValueError("needs both rows and columns, or neither")
+        if self.pitch_m and "spacing" in self.model_fields_set:
+            raise ValueError("can have pitch_m or spacing, not both")
+        if self.rows and self.columns:
+            if "elements" in self.model_fields_set and self.elements != self.rows * self.columns:
+                grid = f"{self.rows} rows of {self.columns} columns"
+                raise ValueError(f"has elements {self.elements}, but {grid}; leave elements out")
+            vars(self)["elements"] = self.rows * self.columns
+        return self
