@@ -6,7 +6,7 @@ radio: {carrier_hz: 3.5e9, bandwidth_hz: 100e6, spacing_hz: 30e3, noise_figure_d
 base_stations:
   antennas: 2
   gain_dbi: 8
-  max_power_dbm: 30
+  max_power_dbm: 15
   positions_m: [[0, -40, 10], [50, -40, 10]]
 ris:
   rows: 16
