@@ -22,6 +22,7 @@ INTERNAL = {
     "milestones",
     "nearest_m",
     "reach_m",
+    "reached",
     "top_speed_mps",
     "travelled_by",
 }
@@ -42,6 +43,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "`channel`": links.Channel,
     "`channel.direct`, `channel.incident` and `channel.reflected`": links.Link,
     "`channel.ray_tracing`": links.RayTracing,
+    "The constants of one of its `materials`": links.MaterialConstants,
     "`csi`": csi.Csi,
     "`energy`": schema.Energy,
     "An entry of `events`": schema.Event,

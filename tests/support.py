@@ -27,7 +27,7 @@ TABLES = ["slots", "users", "frames", "matches", "relaxations", "events"]
 SMALL = """\
 name: small
 seed: 3
-time: {duration_s: 0.12, slot_s: 0.01, slots_per_frame: 4}
+time: {duration_s: 0.12, slot_s: 0.01, slots_per_frame: 4, ageing: false}
 radio: {carrier_hz: 3.5e9, subcarriers: 2, subcarrier_bandwidth_hz: 360e3, noise_dbm: -80}
 base_stations:
   antennas: 2
@@ -208,4 +208,7 @@ def free_space(carrier_hz=3.5e9):
 
 
 def banded(**radio):
-    return {"radio": {"bandwidth_hz": 20e6} | radio, "time.slot_s": 0.005, "time.duration_s": 0.04}
+    return {
+        "radio": {"bandwidth_hz": 20e6} | radio,
+        "time": {"duration_s": 0.04, "slot_s": 0.005, "slots_per_frame": 4},
+    }

@@ -21,10 +21,10 @@ from emulator.csi.air.transmission import Uplink
 from emulator.csi.estimators.drift import Drift
 from emulator.csi.estimators.kalman import Kalman
 from emulator.csi.estimators.lmmse import Lmmse
+from emulator.csi.estimators.repeats import AutoRepeats
 from emulator.csi.paper.counts import Counts
 from emulator.csi.paper.delta import DeltaMeter
 from emulator.csi.paper.tracking import FixedTracker, UserTracker
-from emulator.csi.repeats import AutoRepeats
 from emulator.csi.schedule import Auto, Every, Schedule
 from emulator.scenario.csi import Exact
 from emulator.scenario.fields import watts

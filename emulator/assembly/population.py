@@ -10,6 +10,7 @@ import numpy as np
 
 from emulator.assembly.physics import timing
 from emulator.assembly.plugins import instantiate
+from emulator.assembly.scenery import on_ground
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
 from emulator.base.text import canonical
@@ -87,6 +88,13 @@ def _mobility(scenario: Scenario, group: Group) -> Mobility:
     return instantiate(group.mobility, plugins_of(scenario)[group.mobility], group.options)
 
 
+def _has_height(group: Group, mobility: Mobility) -> bool:
+    """Whether its z is a height above the ground, and not a coordinate."""
+    if isinstance(mobility, Trace):
+        return not mobility.has_heights
+    return hasattr(group, "height_m") and getattr(group, "positions_m", None) is None
+
+
 def _slots(scenario: Scenario, track: Track) -> range:
     time = timing(scenario)
     after_end = (min(track.end_s, time.slots * time.slot_s) + TIME_TOLERANCE_S) / time.slot_s
@@ -119,11 +127,12 @@ def _tracks(
                     f"users.groups.{g}: its first user appears at {first_s:,.1f} s, after the "
                     "run's end; dated traces share one clock, unless a group sets start_s"
                 )
+        stands = scenario.channel.ray_tracing and _has_height(group, mobility)
         for n, track in enumerate(tracks):
             name = track.id if track.id is None else canonical(str(track.id))
             if shift_m.any() or name != track.id:
                 track = replace(track, position_m=track.position_m + shift_m, id=name)
-            yield Key(g, n), track
+            yield Key(g, n), on_ground(scenario, track) if stands else track
 
 
 def populate(scenario: Scenario, streams: Streams) -> Population:

@@ -1,92 +1,101 @@
 """A scenario's ray-traced channels, and the buildings for its map."""
 
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from emulator.assembly import physics, spectrum
+from emulator.assembly import physics, scenery, spectrum
 from emulator.assembly.population import Population
 from emulator.base.arrays import FloatArray
-from emulator.base.errors import InputError
-from emulator.raytracing.path_cache import Tracer
-from emulator.raytracing.path_channels import TracedChannels, Way
-from emulator.raytracing.scene_file import SceneFile, scene_file
-from emulator.raytracing.unreached import unreached
-from emulator.scenario.links import RayTracing
+from emulator.raytracing.path_channels import Paths, TracedChannels, Way
+from emulator.raytracing.verdicts import Probe, between_places, probes, unreached
 from emulator.scenario.schema import Scenario, origin_of
 
+if TYPE_CHECKING:
+    from emulator.raytracing.tracer import Options
+
 MAX_MILESTONES = 100_000
-MAX_TRIANGLES = 4000  # on a map
-MAP_MARGIN_M = 40.0
 NAMED = 8  # nodes in one warning
 
 
-@contextmanager
-def _blamed(scenario: Scenario) -> Iterator[RayTracing]:
-    assert scenario.channel.ray_tracing
-    with origin_of(scenario).blaming(["channel", "ray_tracing"]):
-        yield scenario.channel.ray_tracing
+class Milestones(NamedTuple):
+    travelled_m: FloatArray
+    position_m: FloatArray
 
 
-def scene_of(scenario: Scenario) -> SceneFile:
-    with _blamed(scenario) as keys:
-        return scene_file(keys.scene)
+def options(scenario: Scenario) -> "Options":
+    from emulator.raytracing.tracer import Options
+
+    keys = scenario.channel.ray_tracing
+    assert keys
+    carrier_hz = scenario.radio.carrier_hz
+    return Options(carrier_hz, keys.max_depth, keys.samples, keys.diffraction, keys.refraction)
 
 
-@contextmanager
-def _tracer(scenario: Scenario) -> Iterator[Tracer]:
-    with _blamed(scenario) as keys:
-        options = {"max_depth": keys.max_depth, "diffraction": keys.diffraction}
-        options["samples_per_src"] = keys.samples
-        with Tracer(scene_file(keys.scene), scenario.radio.carrier_hz, options) as tracer:
-            yield tracer
+def milestones(scenario: Scenario, population: Population) -> list[Milestones]:
+    """Of each visit."""
+    slot_s, keys = scenario.time.slot_s, scenario.channel.ray_tracing
+    assert keys
+    spans = [(visit.track, own[0] * slot_s, own[-1] * slot_s) for visit, own in population.stays]
+    walked_m = sum(track.at(end)[1] - track.at(start)[1] for track, start, end in spans)
+    if walked_m > MAX_MILESTONES * keys.step_m:
+        cause = f"fails: users move {walked_m:,.0f} m, over {MAX_MILESTONES:,} steps to trace"
+        raise origin_of(scenario).error(scenery.KEY, f"{cause}; raise step_m")
+    return [Milestones(*track.milestones(start, end, keys.step_m)) for track, start, end in spans]
 
 
-def milestones(scenario: Scenario, population: Population) -> list[tuple[FloatArray, FloatArray]]:
-    """Of each visit: the distances travelled, and the positions."""
-    slot_s, stays = scenario.time.slot_s, population.stays
-    spans = [(visit.track, slots[0] * slot_s, slots[-1] * slot_s) for visit, slots in stays]
-    with _blamed(scenario) as keys:
-        walked_m = sum(track.at(end)[1] - track.at(start)[1] for track, start, end in spans)
-        if walked_m > MAX_MILESTONES * keys.step_m:
-            cause = f"users move {walked_m:,.0f} m, over {MAX_MILESTONES:,} steps to trace"
-            raise InputError(f"{cause}; raise step_m")
-        return [track.milestones(start, end, keys.step_m) for track, start, end in spans]
+def _by_sink(paths: list[Paths], sinks: int) -> list[Paths]:
+    """From each source's paths to each sink's."""
+    for source, own in enumerate(paths):
+        own["source"] = source
+    joined = np.concatenate(paths)
+    joined = joined[np.argsort(joined["sink"], kind="stable")]
+    return np.split(joined, np.searchsorted(joined["sink"], np.arange(1, sinks)))[:sinks]
 
 
 def traced(
     scenario: Scenario, population: Population, warn: Callable[[str], None]
 ) -> TracedChannels:
-    stations, surfaces = physics.station_sites(scenario), physics.surface_sites(scenario)
-    marks = milestones(scenario, population)
-    sinks_m = np.vstack([np.zeros((0, 3)), *(position_m for _, position_m in marks)])
-    with _tracer(scenario) as tracer:
-        to_surfaces = tracer.paths(stations.position_m, surfaces.position_m, "surfaces")
-        sources_m = np.vstack([stations.position_m, surfaces.position_m])
-        found = iter(tracer.paths(sources_m, sinks_m, "user positions"))
-        tracer.buildings()  # for the map, while the scene is loaded
-    ways = [Way(along, places, [next(found) for _ in along]) for along, places in marks]
-    for text in list(unreached(population.visits, stations.shape[0], to_surfaces, ways))[:NAMED]:
+    scene = scenery.scene_of(scenario)
+    from emulator.raytracing.tracer import Tracer, clear_of
+    from emulator.raytracing.worker import Worker
+
+    mounts, marks = scenery.mounts(scenario), milestones(scenario, population)
+    stations, surfaces = physics.station_sites(scenario), scenery.mounted(scenario, mounts)
+    tried: list[Probe] = probes(population.visits, [each.travelled_m for each in marks])
+    places = [*(each.position_m for each in marks), *(probe.position_m for probe in tried)]
+    sinks_m, to_users, to_surfaces = np.vstack([np.zeros((0, 3)), *places]), [], []
+    with origin_of(scenario).blaming(scenery.KEY), Worker(scene.path) as worker:
+        tracer = Tracer(worker, scene, options(scenario))
+        for b, source_m in enumerate(stations.position_m):
+            to_users.append(tracer.paths(source_m, sinks_m, f"station {b}"))
+            to_surfaces.append(tracer.paths(source_m, surfaces.position_m, f"station {b}"))
+        for r, mount in enumerate(mounts):
+            paths = tracer.paths(mount.position_m, sinks_m, f"surface {r}")
+            to_users.append(clear_of(paths, "leaving", mount))
+    lit = zip(_by_sink(to_surfaces, len(mounts)), mounts, strict=True)
+    incident = [clear_of(paths, "arriving", mount) for paths, mount in lit]
+    found = iter(_by_sink(to_users, len(sinks_m)))
+    ways = [Way(*each, [next(found) for _ in each.travelled_m]) for each in marks]
+    for text in list(unreached(population.visits, stations.shape[0], incident, ways))[:NAMED]:
         warn(text)
     by_key = {visit.key: way for visit, way in zip(population.visits, ways, strict=True)}
     frequencies_hz = spectrum.frequencies_hz(scenario)
-    return TracedChannels(
-        stations, surfaces, scenario.users.antennas, frequencies_hz, to_surfaces, by_key
+    channels = TracedChannels(
+        stations, surfaces, scenario.users.antennas, frequencies_hz, incident, by_key
     )
+    for text in between_places(channels, tried, list(found)):
+        warn(text)
+    return channels
 
 
 def buildings(scenario: Scenario, population: Population) -> list[list[float]]:
-    """Triangles near the network, as x and y of each corner; the largest if there are too many."""
     if scenario.channel.ray_tracing is None:
         return []
-    with _tracer(scenario) as tracer:
-        corners = tracer.buildings().round(1)
+    scene = scenery.scene_of(scenario)
+    from emulator.raytracing.walls import from_above
+
     places = [physics.station_positions(scenario), physics.surface_positions(scenario)]
-    points = np.vstack([*places, *(p for _, p in milestones(scenario, population))])[:, :2]
-    low, high = points.min(axis=0) - MAP_MARGIN_M, points.max(axis=0) + MAP_MARGIN_M
-    corners = corners[((corners.max(axis=1) > low) & (corners.min(axis=1) < high)).all(axis=1)]
-    corners = np.unique(np.sort(corners @ [1, 1j], axis=1), axis=0)
-    sides = corners[:, 1:] - corners[:, :1]
-    size = np.abs((sides[:, 0].conj() * sides[:, 1]).imag) + 0.1 * np.abs(sides).max(axis=1)
-    return corners[np.argsort(-size, kind="stable")[:MAX_TRIANGLES]].view(float).tolist()
+    places += [each.position_m for each in milestones(scenario, population)]
+    return from_above(scene.mesh, scene.ground, np.vstack(places))

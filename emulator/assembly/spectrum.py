@@ -7,10 +7,9 @@ import numpy as np
 
 from emulator.base.arrays import FloatArray
 from emulator.channel.axes import AXES
-from emulator.channel.band import Band, LinkRate
+from emulator.channel.band import Band, LinkRate, Numerology
 from emulator.channel.geometry import LIGHT_MPS
 from emulator.channel.propagation import PowerLaw, Tr38901
-from emulator.csi.overhead import Numerology
 from emulator.formats.channels.replay import subcarriers_in
 from emulator.scenario.fields import linear, watts
 from emulator.scenario.groups import LinearGroup, WaypointGroup

@@ -17,7 +17,7 @@ class Sites:
 
     position_m: FloatArray  # [site, 3]
     offsets: FloatArray  # [site or 1, antenna, 3], in half wavelengths
-    facing: FloatArray | None = None  # [site, 3]; None serves both sides
+    facing: FloatArray | None = None  # [site, 3]; None, or a zero row, serves both sides
     aperture: float | None = None  # a cosine element's gain straight ahead; None is isotropic
 
     @property
@@ -39,7 +39,8 @@ class Sites:
         ahead_m = np.einsum("sox,sx->so", towards, self.facing)
         ahead_m = ahead_m.reshape(ahead_m.shape + (1,) * (np.ndim(distance_m) - 2))
         if self.aperture is None:
-            return (ahead_m > 0) * np.ones(np.shape(distance_m))
+            both = ~self.facing.any(axis=1).reshape(-1, *[1] * (ahead_m.ndim - 1))
+            return ((ahead_m > 0) | both) * np.ones(np.shape(distance_m))
         return self.aperture * np.maximum(ahead_m, 0) / np.maximum(distance_m, 1e-12)
 
     def steering(self, towards: FloatArray) -> ComplexArray:

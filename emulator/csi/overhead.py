@@ -1,24 +1,5 @@
 """How many symbols of a slot or a frame go to pilots."""
 
-from dataclasses import dataclass
-
-
-@dataclass(frozen=True)
-class Numerology:
-    """What a symbol holds. By default one pilot on each subcarrier, and surfaces switch at once."""
-
-    ports: int = 1  # orthogonal pilots in a symbol
-    spread: float = 1.0  # the subcarriers of a block, over which each is sent
-    switch: int = 0  # symbols lost to each change of the surfaces
-    stands_for: float = 1.0  # the real subcarriers behind each one that is computed
-
-    def symbols(self, pilots: int) -> int:
-        return -(-pilots // self.ports)
-
-    def energy(self, pilots: int) -> float:
-        """Of each of so many orthogonal pilots, in that of one symbol on one subcarrier."""
-        return self.spread * self.symbols(pilots)
-
 
 class PilotDebt:
     """Pilots that do not fit in a slot are owed by the next slots, so nothing is free."""

@@ -101,8 +101,12 @@ class Track:
         the positions there."""
         first_m, last_m = self.at(start_s)[1], self.at(end_s)[1]
         marks_m = np.append(np.arange(first_m, last_m - 1e-6, step_m), last_m)
-        axes = [np.interp(marks_m, self._travelled_m, axis) for axis in self.position_m.T]
-        return marks_m, np.column_stack(axes)
+        return marks_m, self.reached(marks_m)
+
+    def reached(self, travelled_m: FloatArray) -> FloatArray:
+        """The positions after these distances."""
+        axes = [np.interp(travelled_m, self._travelled_m, axis) for axis in self.position_m.T]
+        return np.column_stack(axes)
 
     def top_speed_mps(self) -> float:
         return float(np.max(np.diff(self._travelled_m) / np.diff(self.time_s), initial=0.0))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from emulator.assembly import controllers, meters, physics, spectrum, surface_parts
 from emulator.assembly.population import Population, populate
+from emulator.assembly.scenery import scene_of
 from emulator.assembly.site import buildings
 from emulator.assembly.true_channels import channel_source
 from emulator.base.arrays import FloatArray, checked, whole_number
@@ -46,8 +47,16 @@ def _grid(
             f"a step of {step:g} m does not divide the area into 1 to {MAX_PLACES:,} places"
         )
     x, y = np.meshgrid(*(np.arange(a, b + step / 2, step) for a, b in zip(low, high, strict=True)))
-    height_m = np.median(np.vstack(walked)[:, 2]) if walked else USER_HEIGHT_M
-    return np.column_stack([x.ravel(), y.ravel(), np.full(x.size, height_m)]), step
+    places_m, walked_m = (
+        np.column_stack([x.ravel(), y.ravel(), 0 * x.ravel()]),
+        np.vstack([np.zeros((0, 3)), *walked]),
+    )
+    if scenario.channel.ray_tracing:
+        ground = scene_of(scenario).ground
+        places_m[:, 2] = ground.height_m(places_m)
+        walked_m[:, 2] -= ground.height_m(walked_m)
+    places_m[:, 2] += np.median(walked_m[:, 2]) if walked else USER_HEIGHT_M
+    return places_m, step
 
 
 def _rater(

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from emulator.assembly import physics
+from emulator.assembly import physics, scenery
 from emulator.assembly.population import Population
 from emulator.assembly.true_channels import replay
 from emulator.channel.propagation import REFERENCE_M
@@ -14,6 +14,7 @@ from emulator.preflight.budget import pilot_warnings
 from emulator.preflight.held import held_channel
 from emulator.preflight.ofdm import too_few_blocks
 from emulator.preflight.ranges import outside_models
+from emulator.preflight.scenes import scene_warnings
 from emulator.preflight.unused import unused_keys
 from emulator.scenario.schema import Scenario, csi_of, plugins_of
 
@@ -28,14 +29,16 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     if not tracks:
         return [*found, "no user is present in any slot"]
     found += pilot_warnings(scenario, population)
-    found += [*held_channel(scenario, population, tracks), *too_few_blocks(scenario)]
+    found += too_few_blocks(scenario)
     if not (scenario.channel.replay or scenario.channel.source):
         found += _behind(scenario, population, tracks)
+    if scenario.channel.ray_tracing:
+        found += scene_warnings(scenario, population)
     if not scenario.channel.replaced_by:
         found += [*_distances(scenario, tracks), *outside_models(scenario, tracks)]
     elif scenario.channel.replay:
         found += replay(scenario, population.users).warnings
-    return found
+    return [*found, *held_channel(scenario, population, tracks)]
 
 
 def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
@@ -57,6 +60,8 @@ def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> 
     surfaces, channel = physics.surface_sites(scenario), scenario.channel
     grid = physics.grid(scenario)
     dense = min(grid.across, grid.up) < 0.49 and scenario.ris.used
+    if channel.ray_tracing:
+        surfaces = scenery.mounted(scenario, scenery.mounts(scenario))
     scatters = channel.reflected.rician_factor < np.inf and not channel.ray_tracing
     if dense and channel.fading != "spatial" and scatters:
         yield "elements under half a wavelength apart fade alike; for that, set fading: spatial"

@@ -11,6 +11,7 @@ from emulator.preflight import budget
 from emulator.preflight.loading import survey
 from emulator.preflight.ofdm import band_lines
 from emulator.preflight.refusals import check
+from emulator.preflight.scenes import scene_lines
 from emulator.scenario.schema import Scenario, ages, csi_of
 from emulator.scenario.sweep import Sweep
 
@@ -37,6 +38,7 @@ def description(scenario: Scenario) -> Iterator[str | Table]:
     yield f"time     {time.slots:,} slots of {time.slot_s * 1e3:g} ms, in {frames:,} frames"
     yield f"channel  {'ages within a slot' if ages(point) else 'is held for a slot'}"
     yield from band_lines(point)
+    yield from scene_lines(point, population)
     yield f"memory   about {found.memory_bytes / 1e9:.1f} GB for each process"
     yield f"pilots   of {spectrum.slot_symbols(point):,g} symbols in a slot, at most:"
     yield _symbols(point, users)

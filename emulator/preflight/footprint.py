@@ -6,6 +6,7 @@ from emulator.channel.axes import AXES
 from emulator.channel.fading import WAVES
 from emulator.channel.spatial import ARRIVALS
 from emulator.csi.paper.tracking import TAPS
+from emulator.preflight.scenes import tracing_bytes
 from emulator.scenario.schema import Scenario, ages, csi_of, match_limit
 
 LIBRARY_BYTES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
@@ -48,4 +49,4 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
             solver = max(solver, 1000 * P * K * K * R * N)
         if scheme.matching == "lcr" and match_limit(scenario, name):
             solver = max(solver, 12 * R**4)  # the cone's dense Hessian block and its factor
-    return total + solver
+    return total + solver + tracing_bytes(scenario)

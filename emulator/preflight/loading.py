@@ -11,13 +11,14 @@ from typing import Any
 
 from emulator.assembly.plugins import Plugins, identity, load_plugins
 from emulator.assembly.population import has_text_ids
-from emulator.assembly.site import scene_of
+from emulator.assembly.scenery import file_of
 from emulator.base.errors import InputError
 from emulator.preflight.advice import advise
 from emulator.preflight.footprint import memory_estimate
 from emulator.preflight.refusals import check
 from emulator.preflight.unused import unused_in_figure
 from emulator.scenario import document
+from emulator.scenario.fields import AS_WRITTEN
 from emulator.scenario.groups import MOBILITIES, TraceGroup
 from emulator.scenario.origin import KeyPath, Origin
 from emulator.scenario.overrides import assign
@@ -147,7 +148,7 @@ def input_files(scenario: Scenario) -> list[str]:
     traces = [group for group in scenario.users.groups if isinstance(group, TraceGroup)]
     paths = [path for group in traces for path in (group.path, group.activity)]
     if (keys := scenario.channel.ray_tracing) and os.path.isabs(keys.scene):
-        paths += [keys.scene, *map(str, scene_of(scenario).meshes)]
+        paths += [keys.scene, *map(str, file_of(scenario).meshes)]
     return [path for path in [*paths, scenario.channel.replay] if path]
 
 
@@ -155,7 +156,7 @@ def resolved_yaml(scenario: Scenario) -> str:
     """The scenario with its overrides and every default, as a file that loads."""
     swept = [key.strip() for entry in scenario.sweep for key in entry.split(",")]
     rivals = ("radio", "bandwidth_hz", "ris", "rows", "pitch_m")  # whose defaults would contradict
-    context = None if any(key.rpartition(".")[2] in rivals for key in swept) else "defaults"
+    context = AS_WRITTEN if any(key.rpartition(".")[2] in rivals for key in swept) else None
     return document.to_yaml(scenario.model_dump(exclude_none=True, context=context))
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from emulator.assembly import meters, physics, spectrum
 from emulator.assembly.population import Population, declared_users, populate
-from emulator.assembly.site import milestones, scene_of
+from emulator.assembly.site import milestones
 from emulator.assembly.surface_parts import hardware, station_power_w
 from emulator.assembly.true_channels import replay
 from emulator.base.errors import InputError
@@ -19,6 +19,7 @@ from emulator.precoding.problem import refusal_of
 from emulator.preflight.budget import pilot_meter
 from emulator.preflight.footprint import LIBRARY_BYTES, memory_estimate
 from emulator.preflight.ofdm import check_band
+from emulator.preflight.scenes import check_scene
 from emulator.scenario.groups import WaypointGroup
 from emulator.scenario.links import Link
 from emulator.scenario.schema import (
@@ -38,6 +39,7 @@ def check(scenario: Scenario) -> Population:
     """Raise on the first fault; else give the users of the first replication."""
     _check_sites(scenario)
     _check_links(scenario)
+    check_scene(scenario)
     check_band(scenario)
     _check_memory(scenario, declared_users(scenario))
     _check_schemes(scenario)
@@ -51,7 +53,6 @@ def check(scenario: Scenario) -> Population:
     if scenario.channel.replay is not None:
         replay(scenario, population.users)
     if scenario.channel.ray_tracing is not None:
-        scene_of(scenario)
         milestones(scenario, population)
     return population
 

@@ -1,12 +1,13 @@
 """Channels from ray-traced paths.
 
 Paths are traced between the centres of arrays, at milestones along each user's way. Around a
-milestone each path is a spherical wave, from its mirrored source or from the edge that bent it, and
-that gives every antenna, element and nearby position its own phase. Between two milestones the
+milestone each path is a wave from its mirrored source, or along the cone of the edge that bent it,
+and that gives every antenna, element and nearby position its own phase. Between two milestones the
 channel fades from one's paths to the other's, so it never jumps.
 """
 
 from collections.abc import Mapping
+from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -19,7 +20,8 @@ from emulator.channel.snapshot import Channels, trusted
 from emulator.mobility.track import Key, Positions
 
 # One record for each path. At either end, the direction points along the path from that end, and
-# the radius is the distance to where the wave seems to come from.
+# the radius is the distance to its other end, or to its edge. The edge, if it has one, is the unit
+# direction that it seems to have from that end.
 PATH = np.dtype(
     [
         ("source", "i4"),
@@ -31,6 +33,8 @@ PATH = np.dtype(
         ("arriving", "f8", 3),
         ("leaving_m", "f8"),
         ("arriving_m", "f8"),
+        ("leaving_edge", "f8", 3),
+        ("arriving_edge", "f8", 3),
     ]
 )
 Paths = NDArray[Any]
@@ -45,10 +49,26 @@ class Way:
     paths: list[Paths]
 
 
-def _beyond(radius_m: FloatArray, direction: FloatArray, offset_m: FloatArray) -> FloatArray:
-    """How much longer each path [site, path] is to antennas at offsets [site, path, antenna, 3]."""
-    apart = (radius_m[..., None] * direction)[:, :, None] - offset_m
-    return np.sqrt((apart * apart).sum(axis=3)) - radius_m[..., None]
+class _End:
+    """One end of some paths [site, path]."""
+
+    def __init__(self, paths: Paths, end: str) -> None:
+        self.direction, self._edge = paths[end].copy(), paths[f"{end}_edge"][..., None].copy()
+        self._bend_m = (paths[f"{end}_m"][..., None] * self.direction)[:, :, None]
+        rest_m, cosine = (
+            paths["length_m"] - paths[f"{end}_m"],
+            -(self.direction[:, :, None] @ self._edge)[..., 0],
+        )
+        self._along_m = rest_m[..., None] * cosine
+        self._across_m = rest_m[..., None] * np.sqrt(np.maximum(1 - cosine**2, 0))
+
+    def lengths_m(self, offset_m: FloatArray) -> FloatArray:
+        """Of the paths to antennas at offsets [site, path, antenna, 3]. Their bend slides along the
+        edge: opened out flat round it, a path is straight."""
+        apart = offset_m - self._bend_m
+        along_m = (apart @ self._edge)[..., 0]
+        across_m = np.sqrt(np.maximum((apart * apart).sum(axis=3) - along_m**2, 0))
+        return np.hypot(across_m + self._across_m, along_m + self._along_m)
 
 
 class _Bundle:
@@ -64,10 +84,9 @@ class _Bundle:
             row[: np.count_nonzero(~each["straight"])] = each[~each["straight"]]
         self._cycles = -frequencies_hz[:, None, None] / LIGHT_MPS
         self._length_m = bent["length_m"][..., None].copy()
-        self._radius_m = bent["arriving_m"].copy()
-        self.arriving = bent["arriving"].copy()
+        self.arriving = _End(bent, "arriving")
         elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())[:, None]
-        beyond_m = _beyond(bent["leaving_m"], bent["leaving"], elements_m)
+        beyond_m = _End(bent, "leaving").lengths_m(elements_m) - self._length_m
         gain = bent["gain"] * np.sqrt(sites.pattern(bent["leaving"], np.ones(bent.shape)))
         self._leaving = phasors(beyond_m[:, None] * self._cycles) * gain[:, None, :, None].astype(
             "c8"
@@ -75,7 +94,7 @@ class _Bundle:
 
     def at(self, offset_m: FloatArray, gain: FloatArray | float = 1.0) -> NDArray[np.complex64]:
         """The bent paths' channel [site, p, antenna, element], at offsets [antenna, 3]."""
-        length_m = self._length_m + _beyond(self._radius_m, self.arriving, offset_m)
+        length_m = self.arriving.lengths_m(offset_m)
         spread = (gain * self._length_m / length_m).astype(np.float32)[:, None]
         return (phasors(length_m[:, None] * self._cycles) * spread).swapaxes(2, 3) @ self._leaving
 
@@ -90,7 +109,7 @@ def _straight(
 class TracedChannels:
     """A `ChannelSource`. `to_surfaces` has each surface's paths from the stations."""
 
-    incident_is_fixed = True
+    incident_is_fixed = takes_instants = True
 
     def __init__(
         self,
@@ -108,6 +127,12 @@ class TracedChannels:
         self._bundles: dict[tuple[Key, int], tuple[_Bundle, ...]] = {}
         self._incident = self._to_surfaces(to_surfaces)
 
+    def along(self, ways: Mapping[Key, Way]) -> "TracedChannels":
+        """The same network, for other users."""
+        other = copy(self)
+        other._ways, other._bundles = ways, {}
+        return other
+
     def _to_surfaces(self, paths: list[Paths]) -> ComplexArray:
         (stations, surfaces), P = self._sites, len(self._hz)
         (B, M), (R, N) = stations.shape, surfaces.shape
@@ -118,13 +143,14 @@ class TracedChannels:
             front = replace(
                 surfaces, facing=None if surfaces.facing is None else surfaces.facing[[r] * B]
             )
-            gain = np.sqrt(front.pattern(bundle.arriving, np.ones((1, 1, 1))))
+            gain = np.sqrt(front.pattern(bundle.arriving.direction, np.ones((1, 1, 1))))
             incident[:, r], strength[:, r] = bundle.at(elements_m[r], gain), bundle.straight
         return incident + _straight(strength, stations, surfaces, self._hz) if R else incident
 
     def _near(self, users: Positions) -> list[tuple[int, float, FloatArray, tuple[_Bundle, ...]]]:
         """For each user's one or two milestones: the user, a weight, its offset and the paths."""
-        near, kept, firsts = [], {}, (0, self._sites[0].shape[0])
+        near, firsts = [], (0, self._sites[0].shape[0])
+        kept: dict[tuple[Key, int], tuple[_Bundle, ...]] = {}
         for k, key in enumerate(users.keys):
             way = self._ways[key]
             place = float(
@@ -132,9 +158,13 @@ class TracedChannels:
             )
             for mark, weight in [(int(place), 1 - place % 1), (int(place) + 1, place % 1)]:
                 if weight:
-                    kept[key, mark] = self._bundles.get((key, mark)) or tuple(
-                        _Bundle(way.paths[mark], sites, first, self._hz)
-                        for sites, first in zip(self._sites, firsts, strict=True)
+                    kept[key, mark] = (
+                        kept.get((key, mark))
+                        or self._bundles.get((key, mark))
+                        or tuple(
+                            _Bundle(way.paths[mark], sites, first, self._hz)
+                            for sites, first in zip(self._sites, firsts, strict=True)
+                        )
                     )
                     near.append(
                         (k, weight, users.position_m[k] - way.position_m[mark], kept[key, mark])

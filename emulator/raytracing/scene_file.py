@@ -1,39 +1,52 @@
-"""A scene file is data. This reads it before Mitsuba does, which would load any plugin that it
-names and follow any path."""
+"""What radio needs of a scene file: its meshes, where they stand, and their materials. Cameras,
+lights and textures are passed over unread."""
 
 import hashlib
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path, PureWindowsPath
-from xml.parsers import expat
+from typing import NamedTuple
 
+import numpy as np
+
+from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
 from emulator.base.files import file_version
 from emulator.base.text import shown, suggestion
+from emulator.raytracing.materials import Material, read_material
+from emulator.raytracing.mitsuba_xml import Node, parse, to_world
 
 INSTALL = 'ray tracing needs Sionna RT: pip install ".[raytracing]" in the checkout'
-MAX_BYTES = 200_000_000
-_VALUES = "scene default ref string float integer boolean rgb spectrum point vector transform"
-_VALUES += " translate rotate scale matrix lookat"
-# Beside radio materials and meshes, these are what Blender's exporter writes. They are not used.
-_PLUGINS = {
-    "shape": "ply obj serialized cube rectangle",
-    "bsdf": "itu-radio-material radio-material absorber-radio-material twosided diffuse principled",
-    "integrator": "path direct",
-    "emitter": "constant directional point",
-    "sensor": "perspective orthographic",
-    "sampler": "independent",
-    "film": "hdrfilm",
-    "rfilter": "box gaussian tent",
-}
+MAX_TRIANGLES, MAX_MESH_BYTES, MAX_SHAPES = 2_000_000, 300_000_000, 200_000
+BUILT_IN = {"cube": 12, "rectangle": 2}  # with their triangles
 
 
-@dataclass(frozen=True)
+class Part(NamedTuple):
+    """One mesh, as it is before it is placed."""
+
+    kind: str
+    file: Path | None
+    number: int  # within a serialized file
+
+
+class Shape(NamedTuple):
+    part: Part
+    matrix: FloatArray
+    material: Material
+
+
+@dataclass(frozen=True, eq=False)
 class SceneFile:
     path: Path
-    meshes: tuple[Path, ...]
-    materials: tuple[tuple[str, int], ...]  # the ITU materials that it names, with their lines
+    shapes: list[Shape]
+    materials: list[Material]  # also those that no shape uses
+
+    @property
+    def meshes(self) -> list[Path]:
+        return list(dict.fromkeys(shape.part.file for shape in self.shapes if shape.part.file))
 
     @property
     def digest(self) -> str:
@@ -53,7 +66,7 @@ def shipped_scenes() -> dict[str, Path]:
     spec = find_spec("sionna")
     places = spec.submodule_search_locations or () if spec else ()
     found = {p.stem: p for place in places for p in sorted(Path(place).glob("rt/scenes/*/*.xml"))}
-    if not found:
+    if not (found and find_spec("shapely")):
         raise InputError(INSTALL)
     return found
 
@@ -74,85 +87,111 @@ def scene_file(scene: str) -> SceneFile:
     return found
 
 
-class _Checker:
-    def __init__(self, path: Path) -> None:
-        self.meshes: dict[Path, None] = {}
-        self.materials: list[tuple[str, int]] = []
-        self.parser = expat.ParserCreate()
-        self.parser.StartElementHandler, self.parser.EndElementHandler = self._start, self._end
-        self.parser.StartDoctypeDeclHandler = self._doctype
-        self._path = path
-        self._open: list[tuple[str, dict[str, str]]] = []
-        self._radio: dict[str, bool] = {}  # by id, whether a material is one that radio waves know
+def _mesh_file(name: Node) -> Path:
+    """With Windows' separators, and in any case, as there."""
+    written, folder = PureWindowsPath(name.get("value")), name.path.parent
+    found = folder.joinpath(*written.parts)
+    outside = name.error(f"the mesh {shown(name.get('value'))} is outside the scene's folder")
+    if (
+        written.anchor
+        or ".." in written.parts
+        or not found.resolve().is_relative_to(folder.resolve())
+    ):
+        raise outside
+    try:
+        if not found.is_file():
+            found = folder
+            for step in written.parts:
+                found = next(
+                    p for p in sorted(found.iterdir()) if p.name.casefold() == step.casefold()
+                )
+                if not found.resolve().is_relative_to(folder.resolve()):
+                    raise outside
+        if found.is_file():
+            return found
+    except (OSError, StopIteration):
+        pass
+    raise name.error(f"the mesh {shown(name.get('value'))} is missing")
 
-    def _error(self, cause: str) -> InputError:
-        return InputError(f"{self._path}:{self.parser.CurrentLineNumber}: {cause}")
 
-    def _doctype(self, *_: object) -> None:
-        raise self._error("XML entities and external references are refused; remove the DOCTYPE")
+def _part(shape: Node) -> Part:
+    kind, name, number = shape.get("type"), shape.setting("filename"), shape.setting("shape_index")
+    if kind in BUILT_IN:
+        return Part(kind, None, 0)
+    if kind not in ("ply", "obj", "serialized"):
+        raise shape.error(f"the shape {shown(kind)} is refused: only meshes are traced")
+    if name is None:
+        raise shape.error("the mesh has no filename")
+    return Part(kind, _mesh_file(name), int(number.numbers("value", (1,))[0]) if number else 0)
 
-    def _start(self, tag: str, attributes: dict[str, str]) -> None:
-        kind, above = attributes.get("type", ""), self._open[-1][0] if self._open else None
-        if (tag == "scene") != (above is None) or len(self._open) > 16:
-            raise self._error(f"<{tag}> is out of place; a Mitsuba file is one <scene>")
-        if tag not in _VALUES.split() and kind not in _PLUGINS.get(tag, "").split():
-            named = f'<{tag} type="{kind}">' if kind else f"<{tag}>"
-            raise self._error(
-                f"{shown(named)} is refused: a scene holds only meshes and radio materials"
-            )
-        name, value = attributes.get("name", ""), attributes.get("value", "")
-        if "filename" in attributes or "$" in name or ("$" in value and tag == "string"):
-            raise self._error(f"{shown(name)} reads a file or a variable, which is refused")
-        if tag == "string" and name.lower().replace("_", "") == "filename":
-            self._mesh(value)
-        elif tag == "string" and name == "type" and above == "bsdf":
-            self._open[-1][1]["itu"] = value
-        elif tag == "ref" and above == "shape" and not self._radio.get(attributes.get("id", "")):
-            raise self._unknown(attributes.get("id", ""))
-        self._open.append((tag, attributes))
 
-    def _unknown(self, name: str) -> InputError:
-        way_out = "define it above the shapes as a radio material, or name it like itu_concrete"
-        return self._error(f"the material {shown(name)} is not known; {way_out}")
+def _shapes(
+    parent: Node, materials: dict[str, Material], groups: dict[str, list[Shape]]
+) -> Iterator[Shape]:
+    for shape in parent.all("shape"):
+        kind, named = shape.get("type"), [ref.get("id") for ref in shape.all("ref")]
+        own = [materials[name] for name in named if name in materials]
+        own += [read_material(bsdf, shape.get("id")) for bsdf in shape.all("bsdf")]
+        if kind == "merge":
+            yield from _shapes(shape, materials, groups)
+        elif kind == "shapegroup":
+            groups[shape.get("id")] = _at_most(shape, _shapes(shape, materials, groups))
+        elif kind == "instance":
+            if not named or named[0] not in groups:
+                raise shape.error("the instance names no shapegroup above it")
+            matrix = to_world(shape)
+            yield from (each._replace(matrix=matrix @ each.matrix) for each in groups[named[0]])
+        elif not shape.all("emitter") or (own and own[0].is_radio):  # else it is a lamp
+            nameless = Material((*named, shape.get("id") or kind)[0], shape.line)
+            yield Shape(_part(shape), to_world(shape), (*own, nameless)[0])
 
-    def _end(self, tag: str) -> None:
-        attributes = self._open.pop()[1]
-        if tag != "bsdf" or self._open[-1][0] == "bsdf":
-            return
-        name = attributes.get("name", attributes.get("id", "")).removeprefix("mat-")
-        itu = name.startswith(("itu_", "itu-")) or attributes["type"] == "itu-radio-material"
-        if itu:
-            self.materials.append((attributes.get("itu", name[4:]), self.parser.CurrentLineNumber))
-        self._radio[attributes.get("id", "")] = radio = itu or "radio" in attributes["type"]
-        if self._open[-1][0] == "shape" and not radio:
-            raise self._unknown(name or attributes["type"])
 
-    def _mesh(self, name: str) -> None:
-        folder = self._path.parent
-        rooted = PureWindowsPath(name).anchor or ".." in PureWindowsPath(name).parts
-        if rooted or not (folder / name).resolve().is_relative_to(folder.resolve()):
-            raise self._error(f"the mesh {shown(name)} is outside the scene's folder")
-        if not (folder / name).is_file():
-            raise self._error(f"the mesh {shown(name)} is missing")
-        self.meshes[folder / name] = None
+def _at_most(parent: Node, shapes: Iterator[Shape]) -> list[Shape]:
+    found = [shape for shape, _ in zip(shapes, range(MAX_SHAPES + 1), strict=False)]
+    if len(found) > MAX_SHAPES:
+        raise parent.error(
+            f"the scene has over {MAX_SHAPES:,} shapes; cut it to the area that you need"
+        )
+    return found
+
+
+def _triangles(part: Part) -> int:
+    """As far as can be told without loading the mesh."""
+    if part.file is None:
+        return BUILT_IN[part.kind]
+    with part.file.open("rb") as file:
+        if part.kind == "obj":
+            return sum(line.startswith(b"f ") for line in file)
+        stated = re.search(rb"element\s+face\s+(\d{1,18})", file.read(4096))
+    return int(stated[1]) if stated else 0
+
+
+def check_triangles(path: Path, count: int) -> None:
+    if count > MAX_TRIANGLES:
+        cause = f"has {count:,} triangles, over the limit of {MAX_TRIANGLES:,}"
+        raise InputError(f"{path}: {cause}; cut it to the area that you need, or simplify it")
 
 
 @lru_cache(maxsize=4)
 def _read(path: Path, version: tuple[int, int] | None) -> SceneFile:
-    checker = _Checker(path)
-    if version and version[1] > MAX_BYTES:
-        raise InputError(f"{path}: is over {MAX_BYTES // 10**6} MB, too large for a scene's XML")
+    root = parse(path)
+    for node in root.all("include") + root.all("path"):
+        raise node.error(f"<{node.tag}> is refused: a scene is one file, with meshes in its folder")
+    materials = {bsdf.get("id"): read_material(bsdf, "") for bsdf in root.all("bsdf")}
+    for alias in root.all("alias"):
+        materials |= {
+            alias.get("as"): m for name, m in materials.items() if name == alias.get("id")
+        }
+    shapes = _at_most(root, _shapes(root, materials, {}))
+    scene = SceneFile(path, shapes, [*materials.values(), *(shape.material for shape in shapes)])
     try:
-        checker.parser.Parse(path.read_bytes(), True)
+        if (size := sum(mesh.stat().st_size for mesh in scene.meshes)) > MAX_MESH_BYTES:
+            cause = (
+                f"has {size / 1e6:,.0f} MB of meshes, over the limit of {MAX_MESH_BYTES // 10**6}"
+            )
+            raise InputError(f"{path}: {cause}; cut it to the area that you need, or simplify it")
+        counts = {part: _triangles(part) for part in {shape.part for shape in shapes}}
     except OSError as error:
-        raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    except expat.ExpatError as error:
-        cause = f"the XML is damaged or cut short: {expat.ErrorString(error.code)}"
-        raise InputError(f"{path}:{error.lineno}: {cause}") from None
-    except InputError:
-        raise
-    except (ValueError, LookupError) as error:
-        raise InputError(
-            f"{path}: its encoding cannot be read ({error}); save it as UTF-8"
-        ) from None
-    return SceneFile(path, tuple(checker.meshes), tuple(checker.materials))
+        raise InputError(f"{error.filename}: cannot be read: {error.strerror}") from None
+    check_triangles(path, int(np.sum([counts[shape.part] for shape in shapes], dtype=float)))
+    return scene

@@ -1,16 +1,20 @@
 """Sionna RT, in a process of its own: this file, run as a script.
 
 With some versions of LLVM it aborts the interpreter, which the parent must outlive. So this imports
-nothing from the package. It reads a line of JSON to set the scene, then one for each batch of
-positions, and answers each with a line once the file that it names is written.
+nothing from the package. It reads a line of JSON for each request, and answers with a line once the
+file that the request names is written.
+
+Sionna's own solver shoots rays for all sources and targets at once. Its memory grows with their
+product, and they crowd each other out of one hash table. Here each source shoots alone, at no
+target, to find its chains of faces and edges. Sionna's image method then tries each chain on each
+target, so no link depends on another.
 """
 
 import json
 import os
 import sys
-from pathlib import Path
+from functools import lru_cache
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -18,112 +22,274 @@ LIGHT_MPS = 299_792_458.0
 FAINTEST = 1e-4  # of the strongest path between the same ends, in amplitude
 OLDEST_LLVM = 16
 NO_LLVM = 3  # the exit code
+MOST_CHAINS = 1_000_000
+HASH_SLOTS = 16_000_057
+LANES = 400_000  # chains times targets, in one call
+OFF_AXIS_M = 1e-3  # straight under an antenna, vertical polarisation has no direction
 _DIFFRACTION = 8
-_GROUND = ("ground", "floor", "plane", "terrain")
+
+mi: Any = None
+dr: Any = None
+rt: Any = None
 
 
-def _load(job: dict[str, Any]) -> Any:
+def _start(threads: int) -> None:
+    global mi, dr, rt
     import mitsuba as mi
 
     try:
         mi.set_variant("llvm_ad_mono_polarized")  # a graphics card would give other paths
     except ImportError:
         sys.exit(NO_LLVM)
-    import drjit
+    import drjit as dr
     from sionna import rt
+
+    if dr.detail.llvm_version()[0] < OLDEST_LLVM:
+        sys.exit(NO_LLVM)
+    dr.set_thread_count(threads)
+
+
+def _read_meshes(parts: list[list[Any]]) -> dict[str, Any]:
+    """All their triangles [face, 3, 3], how many each has, and the catalogue of materials."""
     from sionna.rt.radio_materials.itu import ITU_MATERIALS_PROPERTIES as known
 
-    if drjit.detail.llvm_version()[0] < OLDEST_LLVM:
-        sys.exit(NO_LLVM)
-    drjit.set_thread_count(job["threads"])
-    carrier_ghz = job["carrier_hz"] / 1e9
-    for name, line in job["materials"]:
-        if name not in known:
-            sys.exit(f"line {line}: the material {name!r} is not known (known: {', '.join(known)})")
-        if not any(low <= carrier_ghz <= high for low, high in known[name]):
-            sys.exit(f"line {line}: the material {name!r} is not defined at {carrier_ghz:g} GHz")
-    # Parsing it here reads any encoding. Its folder comes last, since Mitsuba also looks for its
-    # plugins' code along this path.
-    text = ElementTree.tostring(ElementTree.parse(job["scene"]).getroot(), "unicode")
-    resolver = mi.FileResolver(mi.file_resolver())
-    resolver.append(str(Path(job["scene"]).parent))
-    mi.set_file_resolver(resolver)
-    scene = rt.load_scene_from_string(text, merge_shapes_exclude_regex=f"(?i){'|'.join(_GROUND)}")
-    scene.frequency = job["carrier_hz"]
-    scene.tx_array = scene.rx_array = rt.PlanarArray(
-        num_rows=1, num_cols=1, pattern="iso", polarization="V"
-    )
-    return scene
-
-
-def _buildings(scene: Any) -> dict[str, Any]:
-    """Triangles [n, 3, 2] that rise above the ground, seen from above."""
-    found = [np.zeros((0, 3, 2))]
-    for name, thing in scene.objects.items():
-        if not any(word in name.lower() for word in _GROUND):
-            corners = thing.mi_mesh.vertex_positions_buffer().numpy().reshape(-1, 3)
-            faces = corners[thing.mi_mesh.faces_buffer().numpy().reshape(-1, 3)]
-            found.append(faces[faces[..., 2].max(axis=1) > 1, :, :2])
-    return {"triangles": np.concatenate(found)}
-
-
-def _directions(theta: Any, phi: Any) -> Any:
-    return np.stack([np.sin(theta) * np.cos(phi), np.sin(theta) * np.sin(phi), np.cos(theta)], -1)
-
-
-def _trace(scene: Any, solver: Any, job: dict[str, Any], batch: dict[str, Any]) -> dict[str, Any]:
-    from sionna import rt
-
-    for name in [*scene.transmitters, *scene.receivers]:
-        scene.remove(name)
-    for key, kind in [("sources", rt.Transmitter), ("sinks", rt.Receiver)]:
-        for number, position in enumerate(batch[key]):
-            scene.add(kind(f"ris-emulator-{key}-{number}", position))
-    paths = solver(scene, refraction=False, **job["options"])
-    if 0 in paths.tau.shape:
-        return {}
-    gain = (paths.a[0].numpy() + 1j * paths.a[1].numpy())[:, 0, :, 0]  # [sink, source, path]
-    gain = np.where(paths.valid.numpy() & np.isfinite(gain), gain, 0)
-    kept = np.abs(gain) > FAINTEST * np.abs(gain).max(axis=2, keepdims=True)
-    sink, source, _ = np.nonzero(kept)
-    tau, theta_t, phi_t, theta_r, phi_r = (
-        getattr(paths, name).numpy()[kept].astype(float)
-        for name in ("tau", "theta_t", "phi_t", "theta_r", "phi_r")
-    )
-    kinds, corners = paths.interactions.numpy()[:, kept], paths.vertices.numpy()[:, kept]
-    length_m, here = LIGHT_MPS * tau, np.array(batch["sources"])[source]
-    so_far, leaving_m, arriving_m = np.zeros(len(tau)), length_m.copy(), length_m.copy()
-    for kind, corner in zip(kinds, corners, strict=True):  # a path is bent once at most
-        so_far, here = so_far + np.linalg.norm(corner - here, axis=1), corner
-        edge = kind == _DIFFRACTION
-        leaving_m[edge], arriving_m[edge] = so_far[edge], (length_m - so_far)[edge]
+    found = []
+    for kind, file, number in parts:
+        keys = {"type": kind} | ({"filename": file, "face_normals": True} if file else {})
+        mesh = mi.load_dict(keys | ({"shape_index": number} if kind == "serialized" else {}))
+        vertices = mesh.vertex_positions_buffer().numpy().reshape(-1, 3)
+        faces = mesh.faces_buffer().numpy().reshape(-1, 3)
+        if faces.max(initial=0) >= max(len(vertices), 1) or not np.isfinite(vertices).all():
+            sys.exit(f"{file} has a face with a missing vertex, or a vertex that is not finite")
+        found.append(vertices[faces])
+    catalogue = {name: [[*span, *row] for span, row in own.items()] for name, own in known.items()}
     return {
-        "source": source,
-        "sink": sink,
-        "straight": ~kinds.any(axis=0),
-        "gain": gain[kept],
-        "length_m": length_m,
-        "leaving": _directions(theta_t, phi_t),
-        "arriving": _directions(theta_r, phi_r),
-        "leaving_m": leaving_m,
-        "arriving_m": arriving_m,
+        "corners": np.concatenate([np.zeros((0, 3, 3), np.float32), *found]),
+        "counts": np.array([len(each) for each in found], int),
+        "catalogue": np.array(json.dumps(catalogue)),
     }
+
+
+class _Unblocked:
+    """A scene in which every chain sees its target."""
+
+    def __init__(self, scene: Any) -> None:
+        self.ray_intersect = scene.ray_intersect
+
+    def ray_test(self, ray: Any, active: Any = True) -> Any:
+        return mi.Bool(False)
+
+
+def _rows(vectors: Any) -> Any:
+    return np.array(vectors, float).T
+
+
+def _units(vectors: Any) -> Any:
+    return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
+
+
+class _Tracer:
+    def __init__(self, job: dict[str, Any]) -> None:
+        from scipy.spatial import KDTree
+
+        self._job, mesh, shapes = job, np.load(job["mesh"]), {}
+        for number, (permittivity, conductivity, thickness_m, scattering, absorbs) in enumerate(
+            job["materials"]
+        ):
+            used, faces = np.unique(mesh["faces"][mesh["material"] == number], return_inverse=True)
+            if len(used):
+                name, properties = f"material-{number}", mi.Properties()
+                properties["bsdf"] = (
+                    rt.radio_materials.AbsorberRadioMaterial(name)
+                    if absorbs
+                    else rt.RadioMaterial(name, thickness_m, permittivity, conductivity, scattering)
+                )
+                shape = shapes[f"shape-{number}"] = mi.Mesh(
+                    f"shape-{number}", len(used), faces.size // 3, properties
+                )
+                shape.set_id(f"shape-{number}")
+                values = mi.traverse(shape)
+                values["vertex_positions"] = mi.Float(mesh["vertices"][used].astype("f4").ravel())
+                values["faces"] = mi.UInt(faces.astype("u4").ravel())
+                values.update()
+        self._scene = rt.Scene(mi.load_dict({"type": "scene", **shapes}, optimize=False))
+        self._scene.frequency = job["carrier_hz"]
+        array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
+        self._patterns, self._silent = array.antenna_pattern.patterns, KDTree(mesh["silent_edges"])
+        self._is_empty, self._chains = not shapes or not job["max_depth"], lru_cache(4)(self._shoot)
+
+    def _shoot(self, source: tuple[float, ...]) -> Any:
+        from sionna.rt.path_solvers import sb_candidate_generator, sb_deterministic
+
+        sb_candidate_generator.SBCandidateGenerator.MIN_SPEC_COUNT_SIZE = HASH_SLOTS
+        job, here = self._job, mi.Point3f(*source)
+        dr.make_opaque(here)
+        chains = sb_deterministic.SBDeterministicCandidateGenerator()(
+            mi_scene=_Unblocked(self._scene.mi_scene),
+            src_positions=here,
+            tgt_positions=here,
+            samples_per_src=job["samples"],
+            max_num_paths_per_src=min(MOST_CHAINS, job["samples"] * job["max_depth"] + 1),
+            max_depth=job["max_depth"],
+            los=False,
+            specular_reflection=True,
+            diffuse_reflection=False,
+            refraction=job["refraction"],
+            diffraction=job["diffraction"],
+            edge_diffraction=job["diffraction"],
+        )
+        chains.schedule()
+        dr.eval()
+        chains.shrink()
+        if chains.buffer_size >= MOST_CHAINS:
+            sys.exit(
+                f"a source has over {MOST_CHAINS:,} chains of faces; lower max_depth or samples"
+            )
+        kept = np.ones(chains.buffer_size, bool)
+        if job["diffraction"] and chains.buffer_size:
+            edges = chains.diffracting_wedges
+            middles = _rows(edges.o + edges.e_hat * edges.length / 2)
+            bent = (chains.interaction_types.numpy() == _DIFFRACTION).any(axis=1)
+            kept = ~(
+                bent
+                & (self._silent.query(np.nan_to_num(middles), distance_upper_bound=1)[0] < 0.01)
+            )
+        chains = chains.gather(mi.UInt(np.flatnonzero(kept).astype("u4"))) if kept.any() else None
+        if chains:
+            chains.schedule()
+            dr.eval()
+        dr.flush_malloc_cache()
+        return chains
+
+    def _straight(self, source: Any, sinks: Any) -> dict[str, Any]:
+        length_m = np.linalg.norm(sinks - source, axis=1)
+        rays = rt.utils.spawn_ray_to(
+            mi.Point3f((source + 0 * sinks).T.astype("f4")), mi.Point3f(sinks.T.astype("f4"))
+        )
+        [sink] = np.nonzero(~self._scene.mi_scene.ray_test(rays).numpy() & (length_m > 0.01))
+        length_m, leaving = length_m[sink], _units(sinks[sink] - source)
+        gain = LIGHT_MPS / self._job["carrier_hz"] / (4 * np.pi * length_m)
+        found = {
+            "sink": sink,
+            "straight": np.ones(len(sink), bool),
+            "gain": gain,
+            "length_m": length_m,
+        }
+        for end, direction in [("leaving", leaving), ("arriving", -leaving)]:
+            found |= {end: direction, f"{end}_m": length_m, f"{end}_edge": 0 * leaving}
+        return found
+
+    def _bent(self, chains: Any, source: Any, sinks: Any, first: int) -> dict[str, Any] | None:
+        from sionna.rt.path_solvers import field_calculator, image_method
+
+        under = np.hypot(*(sinks - source)[:, :2].T) < OFF_AXIS_M
+        aims = sinks + np.outer(under, [2 * OFF_AXIS_M, 0, 0])
+        ends = {
+            "src_positions": mi.Point3f(*source.tolist()),
+            "tgt_positions": mi.Point3f(aims.T.astype("f4")),
+        }
+        dr.make_opaque(*ends.values())
+        paths, bends = chains.tile(len(sinks)), self._job["diffraction"]
+        paths._tgt_indices = mi.UInt(np.arange(len(sinks), dtype="u4").repeat(chains.buffer_size))
+        paths.schedule()
+        dr.eval()
+        paths = image_method.ImageMethod()(self._scene.mi_scene, paths, bends, True, **ends)
+        paths.discard_invalid()
+        if not paths.buffer_size:
+            return None
+        paths = field_calculator.FieldCalculator()(
+            wavelength=self._scene.wavelength,
+            paths=paths,
+            samples_per_src=self._job["samples"],
+            diffraction=bends,
+            src_orientations=dr.zeros(mi.Point3f, 1),
+            tgt_orientations=dr.zeros(mi.Point3f, len(sinks)),
+            src_antenna_patterns=self._patterns,
+            tgt_antenna_patterns=self._patterns,
+            **ends,
+        )
+        gain, sink = paths.a[0][0], paths.target_indices.numpy()
+        dr.eval(gain, paths.valid)
+        corners = np.stack([getattr(paths, f"vertices_{x}").numpy() for x in "xyz"], axis=-1)
+        edge = _rows(paths.diffracting_wedges.e_hat) if bends else np.zeros((len(sink), 3))
+        found = _geometry(source, corners, paths.interaction_types.numpy(), edge, sinks[sink])
+        gain = np.nan_to_num(gain.real.numpy() + 1j * gain.imag.numpy(), posinf=0, neginf=0)
+        return found | {
+            "sink": first + sink,
+            "straight": sink < 0,
+            "gain": gain * paths.valid.numpy(),
+        }
+
+    def __call__(self, source: list[float], sinks: list[list[float]]) -> dict[str, Any]:
+        here, there = np.array(source), np.array(sinks)
+        chains = None if self._is_empty else self._chains(tuple(source))
+        parts: list[Any] = [self._straight(here, there)]
+        step = max(LANES // chains.buffer_size, 1) if chains else 0
+        for first in range(0, len(there), step) if chains else ():
+            parts.append(self._bent(chains, here, there[first : first + step], first))
+        return _distinct({name: np.concatenate([p[name] for p in parts if p]) for name in parts[0]})
+
+
+def _geometry(source: Any, corners: Any, kinds: Any, edge: Any, sinks: Any) -> dict[str, Any]:
+    """Each path's length, and how it looks from either end, in double precision."""
+    count, rows = (kinds != 0).sum(axis=1), np.arange(len(kinds))
+    points = np.where((kinds != 0)[..., None], corners, sinks[:, None])
+    legs = np.diff(
+        np.concatenate([(source + 0 * sinks)[:, None], points, sinks[:, None]], axis=1), axis=1
+    )
+    lengths, ways = np.linalg.norm(legs, axis=2), _units(legs)
+    is_bent, at = (kinds == _DIFFRACTION).any(axis=1), (kinds == _DIFFRACTION).argmax(axis=1)
+    length_m, before_m = lengths.sum(axis=1), lengths.cumsum(axis=1)[rows, at]
+    mirrors = _units(ways[:, 1:] - ways[:, :-1]) * (kinds == 1)[..., None]
+
+    def mirrored(order: range, side: int) -> Any:
+        """The edge, as it appears through the reflections on one side of it."""
+        seen = edge * is_bent[:, None]
+        for depth in order:
+            normal = mirrors[:, depth] * (side * (depth - at) > 0)[:, None]
+            seen = seen - 2 * (seen * normal).sum(axis=1, keepdims=True) * normal
+        return seen
+
+    return {
+        "length_m": length_m,
+        "leaving": ways[:, 0],
+        "leaving_m": np.where(is_bent, before_m, length_m),
+        "leaving_edge": mirrored(range(kinds.shape[1])[::-1], -1),
+        "arriving": -ways[rows, count],
+        "arriving_m": np.where(is_bent, length_m - before_m, length_m),
+        "arriving_edge": mirrored(range(kinds.shape[1]), 1),
+    }
+
+
+def _distinct(paths: dict[str, Any]) -> dict[str, Any]:
+    """Without the faint ones, and with one of any that two chains led to."""
+    from scipy.spatial import KDTree
+
+    strongest = np.zeros(paths["sink"].max(initial=0) + 1)
+    np.maximum.at(strongest, paths["sink"], np.abs(paths["gain"]))
+    [kept] = np.nonzero(np.abs(paths["gain"]) > FAINTEST * strongest[paths["sink"]])
+    marks = [paths[name][kept] for name in ("sink", "length_m", "leaving", "arriving")]
+    marks += [
+        np.log(np.abs(paths["gain"][kept])) / 100,
+        np.sign(np.abs(paths["leaving_edge"][kept]).sum(axis=1)),
+    ]
+    twins = KDTree(np.column_stack(marks)).query_pairs(2e-4, output_type="ndarray")
+    kept = np.delete(kept, twins[:, 1])
+    return {name: values[kept] for name, values in paths.items()}
 
 
 def _serve() -> None:
     answers = os.fdopen(os.dup(1), "w")
     os.dup2(2, 1)  # whatever the libraries print
-    job = json.loads(sys.stdin.readline())
-    scene = _load(job)
-    from sionna import rt
-
-    solver = rt.PathSolver(deterministic=True)
+    _start(int(sys.argv[1]))
+    tracer = None
     for line in sys.stdin:
-        batch = json.loads(line)
-        np.savez(
-            batch["file"],
-            **(_trace(scene, solver, job, batch) if batch["sinks"] else _buildings(scene)),
-        )
+        request = json.loads(line)
+        if "parts" in request:
+            np.savez(request["file"], **_read_meshes(request["parts"]))
+        else:
+            tracer = tracer or _Tracer(request["scene"])
+            np.savez(request["file"], **tracer(request["source"], request["sinks"]))
         print("done", file=answers, flush=True)
 
 

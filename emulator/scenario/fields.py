@@ -18,6 +18,8 @@ from pydantic import (
 from emulator.base.text import printable, suggestion
 from emulator.scenario.origin import Origin
 
+AS_WRITTEN = "as written"
+
 
 class Section(BaseModel):
     model_config = ConfigDict(
@@ -31,8 +33,8 @@ class Section(BaseModel):
 
 
 class Rivalled(Section):
-    """A section in which other keys can take the place of those in `RIVALS`. Where such a key was
-    left out, a dump leaves it out too, unless `defaults` are asked for and no rival is set."""
+    """A section in which other keys can take the place of those in `RIVALS`. A dump leaves out such
+    a key's default where its rival is set, or in the context `AS_WRITTEN`, where it may yet be."""
 
     RIVALS: ClassVar[dict[str, str]] = {}
 
@@ -40,7 +42,7 @@ class Rivalled(Section):
     def _without_unset(self, dump: Callable[[Any], dict[str, Any]], info: SerializationInfo) -> Any:
         data = dump(self)
         for key, rival in self.RIVALS.items():
-            wanted = info.context == "defaults" and getattr(self, rival) is None
+            wanted = info.context != AS_WRITTEN and getattr(self, rival) is None
             if key not in self.model_fields_set and not wanted:
                 data.pop(key, None)
         return data

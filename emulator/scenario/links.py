@@ -3,7 +3,7 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Field, JsonValue, model_validator
+from pydantic import AfterValidator, Discriminator, Field, JsonValue, Tag, model_validator
 
 from emulator.scenario.fields import (
     WHOLE,
@@ -47,6 +47,21 @@ class ReflectedLink(Link):
     exponent: Exponent = 2.8
 
 
+class MaterialConstants(Section):
+    permittivity: float = Field(ge=1, le=1e6)
+    """Relative."""
+    conductivity: float = Field(0.0, ge=0, le=1e9)
+    """In S/m."""
+    thickness_m: Annotated[float, Field(gt=0, le=1000)] | None = None
+    """By default what the scene says, or 0.1."""
+
+
+Replacement = Annotated[
+    Annotated[MaterialConstants, Tag("<constants>")] | Annotated[Name, Tag("<name>")],
+    Discriminator(lambda value: "<name>" if isinstance(value, str) else "<constants>"),
+]
+
+
 class RayTracing(Section):
     scene: Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(name_or_xml)]
     """A scene that Sionna RT ships, or a Mitsuba `.xml` file relative to the scenario."""
@@ -54,6 +69,12 @@ class RayTracing(Section):
     """The most reflections and diffractions on a path."""
     diffraction: bool = True
     """Without it, a user round a corner may have no path at all."""
+    refraction: bool = False
+    """Let paths pass through walls."""
+    up: Literal["z", "y"] = "z"
+    """The scene file's upward axis. Positions always have z up."""
+    materials: dict[Name, Replacement] = Field({})
+    """From a material of the scene to another, such as `concrete`, or to its constants."""
     samples: Annotated[int, Field(ge=1000, le=10**8), WHOLE] = 1_000_000
     """Rays sent from each station and surface to find the paths."""
     step_m: float = Field(1.0, ge=0.01, le=1000)

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any
 
 from emulator.base.errors import InputError
+from emulator.scenario.fields import AS_WRITTEN
 from emulator.scenario.origin import KeyPath
 from emulator.scenario.overrides import assign
 from emulator.scenario.schema import Scenario, origin_of
@@ -35,7 +36,9 @@ class Sweep:
         self._rows: list[list[list[Any]]] = []  # [entry][step][key]
         for entry, values in scenario.sweep.items():
             self._add(entry, values)
-        self._data = scenario.model_dump(exclude={"sweep", "replications", "figure"})
+        self._data = scenario.model_dump(
+            exclude={"sweep", "replications", "figure"}, context=AS_WRITTEN
+        )
 
     def _add(self, entry: str, values: list[Any]) -> None:
         keys = [key.strip() for key in entry.split(",")]
@@ -70,12 +73,14 @@ class Sweep:
     def own_steps(self) -> list[int]:
         """For each entry, the step that the scenario has without the sweep, or else the first."""
 
+        own = self._scenario.model_dump(include=set(self._data))
+
         def is_own(keys: list[str], row: list[Any]) -> bool:
             data = deepcopy(self._data)
             try:
                 for key, value in zip(keys, row, strict=True):
                     assign(data, key, value)
-                return validate(data, self._origin).model_dump(include=set(data)) == self._data
+                return validate(data, self._origin).model_dump(include=set(data)) == own
             except InputError:  # the step is valid only beside another entry's
                 return False
 

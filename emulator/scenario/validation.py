@@ -88,6 +88,6 @@ def _keys_at(location: tuple[int | str, ...]) -> list[str]:
                 f"<{get_args(s.model_fields['mobility'].annotation)[0]}>": s for s in sections[:-1]
             }
             sections = [kinds.get(step, sections[-1])]
-        elif isinstance(step, str) and above != "schemes":
+        elif isinstance(step, str) and above not in ("schemes", "materials") and step[0] != "<":
             sections = sections_in(sections[0].model_fields[step].annotation)
     return list(sections[0].model_fields)

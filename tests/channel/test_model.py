@@ -3,11 +3,11 @@ import pytest
 from scipy.special import j0
 
 from emulator import Channels, InputError
-from emulator.assembly import physics
+from emulator.assembly import meters
 from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.channel.fading import DopplerFading
-from emulator.channel.geometry import line_of_sight, linear_arrays, planar_surfaces
+from emulator.channel.geometry import Grid, line_of_sight, linear_arrays, planar_surfaces
 from emulator.channel.propagation import Tr38901
 from emulator.mobility.track import Positions
 from tests.support import random_channels, small
@@ -63,12 +63,17 @@ def test_a_standing_user_fades_only_when_fading_is_independent(fading, moves):
 def test_the_pilot_count_uses_the_real_rank_of_the_incident_channel(channel, rank):
     stacked = np.hstack(list(channels_of({"channel": channel}).incident[:, 0, 0]))
     assert np.linalg.matrix_rank(stacked) == rank
-    assert physics.counts(small({"channel": channel}), "none").incident_rank == rank
+    assert (
+        meters.delta_meter(
+            small({"channel": channel}), "main", Streams(0), True
+        ).counts.incident_rank
+        == rank
+    )
 
 
 def test_line_of_sight_equals_exact_path_lengths_in_the_far_field():
     tx = linear_arrays(np.array([[-3000.0, -4000, 900]]), 3)
-    rx = planar_surfaces(np.array([[0.0, 0, 6]]), 10, np.array([[1.0, -2, 0]]))
+    rx = planar_surfaces(np.array([[0.0, 0, 6]]), Grid.square(10), np.array([[1.0, -2, 0]]))
     ends = [sites.position_m + 0.05 * sites.offsets[0] for sites in (rx, tx)]
     exact = np.exp(-2j * np.pi * np.linalg.norm(ends[0][:, None] - ends[1], axis=2) / 0.1)
     assert line_of_sight(tx, rx, 0.1)[0, 0] == pytest.approx(exact, abs=2e-3)

@@ -107,7 +107,10 @@ def test_an_override_that_a_sweep_would_undo_is_refused(small_file):
     ("overrides", "warning"),
     [
         ({"radio.subcarrier_bandwidth_hz": 2000}, "pilots fill the slot"),
-        ({"users.groups.0.velocity_mps": [4, 0, 0]}, "coherence time (9.06 ms)"),
+        (
+            {"users.groups.0.velocity_mps": [4, 0, 0], "time.ageing": None},
+            "coherence time (9.06 ms)",
+        ),
         ({"users.shift_x_m": 5000}, "far outside the network"),
         ({"channel.reflected.model": "umi"}, "outside the range of umi"),
         ({"channel.direct.model": "uma", "radio.carrier_hz": 1e8}, "carrier is 0.1 GHz"),

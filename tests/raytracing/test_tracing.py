@@ -1,46 +1,19 @@
-"""Without the extra these skip, unless REQUIRE_RAYTRACING is set."""
+"""The tracer as a channel source, and how it fails."""
 
 import json
-import os
 import subprocess
 import sys
-from importlib.util import find_spec
 
 import numpy as np
 import pytest
 
 from emulator import InputError, coverage, report
-from emulator.raytracing import path_cache, scene_file
+from emulator.raytracing import scene_file, sionna_child
+from tests.raytracing.conftest import CANYON, WAVELENGTH_M, needs_sionna
 from tests.support import assert_same_tables, free_space, run_small, small, source_for, standing
 
-needs_sionna = pytest.mark.skipif(
-    not (find_spec("sionna") or os.environ.get("REQUIRE_RAYTRACING")), reason="needs Sionna RT"
-)
-WAVELENGTH_M = 299_792_458 / 3.5e9
 SHAPE = '<shape type="obj"><string name="filename" value="ground.obj"/><ref id="m"/></shape>'
 METAL = '<bsdf type="itu-radio-material" id="m"><string name="type" value="metal"/></bsdf>'
-CANYON = {
-    "base_stations": {"positions_m": [[-50, 0, 8]]},
-    "ris": {"positions_m": [[24, -7.5, 6]], "elements": 4},
-    "users.antennas": 1,
-    "channel": {
-        "ray_tracing": {"scene": "simple_street_canyon", "max_depth": 2, "samples": 100_000}
-    },
-}
-
-
-@pytest.fixture
-def scene(tmp_path, monkeypatch):
-    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
-    folder = tmp_path / "scène"
-    folder.mkdir()
-    (folder / "ground.obj").write_text("v -900 -900 0\nv 2000 -900 0\nv -900 2000 0\nf 1 2 3\n")
-
-    def written(content, **keys):
-        (folder / "s.xml").write_text(f'<scene version="2.1.0">\n{content}</scene>')
-        return {"channel": {"ray_tracing": {"scene": folder / "s.xml", "samples": 10_000, **keys}}}
-
-    return written
 
 
 @needs_sionna
@@ -129,6 +102,7 @@ def test_a_resumed_study_keeps_the_warnings_of_its_stored_runs(scene, tmp_path, 
     [
         (METAL.replace("metal", "cheese") + SHAPE, "line 2: the material 'cheese' is not known"),
         (METAL.replace("metal", "floorboard") + SHAPE, "'floorboard' is not defined at 3.5 GHz"),
+        ('<bsdf type="diffuse" id="m"/>' + SHAPE, "the material 'm' is not known"),
         (METAL + SHAPE.replace('"obj"', '"ply"'), "cannot be traced.*ground.obj"),
     ],
 )
@@ -143,7 +117,7 @@ def test_a_missing_llvm_or_a_dead_tracer_gives_the_command(scene, monkeypatch, t
     with pytest.raises(InputError, match="apt install libllvm19"):
         run_small(scene(""))
     (tmp_path / "abort.py").write_text("import os; os.abort()")
-    monkeypatch.setattr(path_cache.sionna_child, "__file__", str(tmp_path / "abort.py"))
+    monkeypatch.setattr(sionna_child, "__file__", str(tmp_path / "abort.py"))
     with pytest.raises(InputError, match="the ray tracer died"):
         run_small(scene(""))
 
@@ -156,7 +130,6 @@ def test_a_missing_llvm_or_a_dead_tracer_gives_the_command(scene, monkeypatch, t
         (METAL + SHAPE.replace("ground.obj", "C:/ground.obj"), "outside the scene's folder"),
         (METAL + SHAPE.replace("ground.obj", "link.obj"), "outside the scene's folder"),
         (METAL + SHAPE.replace("ground.obj", "$name"), "reads a file or a variable"),
-        ('<bsdf type="diffuse" id="m"/>' + SHAPE, "the material 'm' is not known"),
         ('<include filename="other.xml"/>', "is refused"),
         ('<path value=".."/>', "is refused"),
         ('<shape type="../mine"/>', "is refused"),

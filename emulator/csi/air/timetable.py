@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from emulator.base.arrays import BoolArray
+from emulator.channel.band import Numerology
 from emulator.csi.air.codebooks import States, pattern_count
-from emulator.csi.overhead import Numerology
 
 
 @dataclass(frozen=True)

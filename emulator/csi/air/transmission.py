@@ -8,9 +8,9 @@ import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import complex_normal
+from emulator.channel.band import Numerology
 from emulator.channel.snapshot import Channels, end_to_end, trusted
 from emulator.csi.air.codebooks import dft
-from emulator.csi.overhead import Numerology
 from emulator.surface.hardware import Hardware
 
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from math import ceil
 from typing import Literal
 
-from emulator.csi.overhead import Numerology
+from emulator.channel.band import Numerology
 
 PilotModel = Literal["least_squares", "known_incident", "none"]
 

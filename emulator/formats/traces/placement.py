@@ -25,6 +25,7 @@ class Trace:
 
     tracks: list[Track]
     warnings: list[str]
+    has_heights: bool = False  # of its own
 
     def __call__(self, duration_s: float, rng: np.random.Generator) -> list[Track]:
         return self.tracks
@@ -112,7 +113,7 @@ def _placed(trace: Recorded, origin: Origin | None, start_s: float) -> Trace:
             f"{options.path.name}: starts {away_m / 1e3:,.0f} km from the origin that the "
             "traces share; to bring it here, give it an origin of its own"
         )
-    return Trace(tracks, warnings)
+    return Trace(tracks, warnings, has_heights)
 
 
 def _east_north(lon_lat: FloatArray, origin: Origin) -> FloatArray:

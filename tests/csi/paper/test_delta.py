@@ -29,7 +29,7 @@ def test_the_error_power_is_delta_times_each_coefficients_own():
     [("least_squares", 808, 808), ("known_incident", 2 * (4 + 8 * 17), 280 + 350), ("none", 0, 0)],
 )
 def test_pilot_counts(model, steady, first):
-    pilots = Counts(model, 2, surfaces=7, elements=50, incident_rank=3, slot_symbols=3600)
+    pilots = Counts(model, 2, surfaces=7, elements=50, incident_rank=3)
     assert (pilots.symbols(4, 8), pilots.symbols(4, 8, first_slot=True)) == (steady, first)
     assert pilots.symbols(4, 0, first_slot=True) == (8 if steady else 0)
 

@@ -1,0 +1,85 @@
+"""A scenario's scene, and how users and surfaces stand in it."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from emulator.assembly import physics
+from emulator.channel.geometry import Sites, planar_surfaces
+from emulator.mobility.track import Track
+from emulator.scenario.schema import Scenario, origin_of
+
+if TYPE_CHECKING:  # these need the extra, or are slow to import
+    from emulator.raytracing.opening import Scene
+    from emulator.raytracing.scene_file import SceneFile
+    from emulator.raytracing.walls import Mount
+
+KEY = ["channel", "ray_tracing"]
+GROUND_STEP_M, MOST_STEPS = 0.5, 200_000
+
+
+def file_of(scenario: Scenario) -> "SceneFile":
+    from emulator.raytracing.scene_file import scene_file
+
+    assert scenario.channel.ray_tracing
+    with origin_of(scenario).blaming(KEY):
+        return scene_file(scenario.channel.ray_tracing.scene)
+
+
+def scene_of(scenario: Scenario) -> "Scene":
+    file, keys, memo = file_of(scenario), scenario.channel.ray_tracing, origin_of(scenario).memo
+    from emulator.raytracing.materials import Constants
+    from emulator.raytracing.opening import open_scene
+
+    assert keys
+    if memo.get("scene of") is not scenario:
+        given = {
+            name: new if isinstance(new, str) else Constants(**vars(new))
+            for name, new in keys.materials.items()
+        }
+        with origin_of(scenario).blaming(KEY):
+            memo["scene"] = open_scene(file, keys.up, given, scenario.radio.carrier_hz)
+        memo["scene of"] = scenario
+    return memo["scene"]
+
+
+def on_ground(scenario: Scenario, track: Track) -> Track:
+    """The track with its heights taken from the ground under it, followed in short steps."""
+    time_s, far_m = track.time_s, track.travelled_by(track.time_s)
+    steps = min(math.ceil(far_m[-1] / GROUND_STEP_M), MOST_STEPS)
+    fine_s = np.union1d(time_s, np.interp(np.linspace(0, far_m[-1], steps + 1), far_m, time_s))
+    fine_s = fine_s[np.diff(fine_s, prepend=-np.inf) > 1e-7]
+    fine_m = np.column_stack([np.interp(fine_s, time_s, axis) for axis in track.position_m.T])
+    ground_m = scene_of(scenario).ground.height_m(fine_m)
+    if np.ptp(ground_m) < 1e-6:
+        return replace(track, position_m=track.position_m + np.array([0, 0, ground_m[0]]))
+    return replace(track, time_s=fine_s, position_m=fine_m + np.outer(ground_m, [0, 0, 1]))
+
+
+def mounts(scenario: Scenario) -> list["Mount"]:
+    from emulator.raytracing.walls import mount
+
+    sites, mesh = physics.surface_sites(scenario), scene_of(scenario).mesh
+    towards = physics.station_positions(scenario).mean(axis=0) - sites.position_m
+    if scenario.ris.facing and sites.facing is not None:
+        towards = sites.facing
+    return [mount(mesh, *each) for each in zip(sites.position_m, towards, strict=True)]
+
+
+def mounted(scenario: Scenario, found: list["Mount"]) -> Sites:
+    """A surface with no `facing` of its own lies along its wall."""
+    sites = physics.surface_sites(scenario)
+    if not any(mount.normal.any() for mount in found):
+        return sites
+    position_m, normals = (
+        np.array([m.position_m for m in found]),
+        np.array([m.normal for m in found]),
+    )
+    if scenario.ris.facing:
+        return replace(sites, position_m=position_m)
+    free = ~normals.any(axis=1, keepdims=True)
+    facing = np.where(free, [0, -1, 0] if sites.facing is None else sites.facing, normals)
+    turned = planar_surfaces(position_m, physics.grid(scenario), facing, sites.aperture is not None)
+    return replace(turned, facing=normals) if sites.facing is None else turned
