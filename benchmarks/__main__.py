@@ -7,7 +7,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import click  # noqa: E402
 
-from benchmarks import commands, engine, release, solvers  # noqa: E402
+from benchmarks import commands, engine, networks, release, solvers  # noqa: E402
 
 SECTIONS = {
     "solvers": solvers.against_baseline,
@@ -15,6 +15,8 @@ SECTIONS = {
     "growth": solvers.growth,
     "slot": engine.parts_of_a_slot,
     "ageing": engine.ageing,
+    "ten-times": networks.ten_times,
+    "many-surfaces": networks.many_surfaces,
     "sources": engine.channel_sources,
     "hardware": solvers.hardware,
     "traces": engine.trace_reading,

@@ -17,6 +17,7 @@ PAGE = Path(__file__).with_name("scenario.md")
 API = PAGE.with_name("api.md")
 INTERNAL = {
     "allows",
+    "allowed",
     "evenly",
     "during",
     "milestones",

@@ -21,7 +21,7 @@ from emulator.engine.rows import Rows
 from emulator.engine.slots import Slots
 from emulator.mobility.track import TIME_TOLERANCE_S
 from emulator.results.log import Log
-from emulator.scenario.schema import Scenario, ages, csi_of, match_limit
+from emulator.scenario.schema import Scenario, ages, csi_of, match_limit, of_replication
 
 Tap = Callable[[ChannelSource, dict[str, int]], ChannelSource]
 
@@ -34,6 +34,7 @@ def build(
     tap: Tap | None = None,
 ) -> Engine:
     """Of the schemes, only `names` run. `tap` wraps the channel source, given the axes' sizes."""
+    scenario = of_replication(scenario, replication)
     streams, clock = Streams(scenario.seed, replication), Clock(physics.timing(scenario))
     population = populate(scenario, streams)
     warnings: list[str] = []
@@ -72,7 +73,7 @@ def build(
             detector=DropDetector(scheme.rematch_drop) if scheme.rematch_drop else None,
         )
         gains = GainControl(hardware, controller, acquisition) if hardware.amplifier else None
-        rows = Rows(name, clock, log, spectrum.link_rate(scenario).bandwidth_hz)
+        rows = Rows(name, clock, log, spectrum.link_rate(scenario, name).bandwidth_hz)
         return Slots(
             frames,
             Decider(acquisition, controller, gains),

@@ -16,6 +16,8 @@ from emulator.engine.feedback import ProportionalFair
 from emulator.engine.scoring import PowerModel, Scorer
 from emulator.matching.methods import MATCHERS
 from emulator.precoding.baselines import BASELINES, Baseline
+from emulator.precoding.combining import Combiner
+from emulator.precoding.problem import Precoder
 from emulator.precoding.solver import JointPrecoder
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import Scenario, match_limit, origin_of, plugins_of
@@ -31,6 +33,11 @@ def _plugin(scenario: Scenario, name: str, options: dict[str, Any]) -> Callable[
     return lambda problem, *rest: plugin(deepcopy(problem), *rest)
 
 
+def user_power_w(scenario: Scenario, name: str) -> float | None:
+    uplink = scenario.schemes[name].direction == "uplink"
+    return watts(scenario.users.max_power_dbm) if uplink else None
+
+
 def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
     scheme, fairness = scenario.schemes[name], None
 
@@ -39,11 +46,11 @@ def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
         return origin_of(scenario).blaming(["schemes", name, key], refused)
 
     search = (scheme.starts, scheme.tolerance, scheme.max_iterations, scheme.accelerate)
-    built_in = (
-        Baseline(scheme.solver)
-        if scheme.solver in BASELINES
-        else JointPrecoder(scheme.solver, *search)
-    )
+    built_in: Precoder = JointPrecoder(scheme.solver, *search)
+    if scheme.direction == "uplink":
+        built_in = Combiner(scheme.solver, *search[:3])
+    elif scheme.solver in BASELINES:
+        built_in = Baseline(scheme.solver)
     precoder = _plugin(scenario, scheme.solver, scheme.solver_options)
     matcher = _plugin(scenario, scheme.matching, scheme.matching_options)
     if scheme.weights == "proportional_fair":
@@ -72,6 +79,8 @@ def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
         warm_start=scheme.warm_start,
         fairness=fairness,
         blaming=blaming,
+        user_power_w=user_power_w(scenario, name),
+        fallback=Combiner() if scheme.direction == "uplink" else JointPrecoder(),
     )
 
 
@@ -84,9 +93,10 @@ def scorer(scenario: Scenario, name: str) -> Scorer:
     debt = PilotDebt(spectrum.slot_symbols(scenario))
     return Scorer(
         spectrum.noise_w(scenario),
-        spectrum.link_rate(scenario),
+        spectrum.link_rate(scenario, name),
         debt,
         surface_parts.hardware(scenario, name),
         reach,
         power,
+        user_power_w(scenario, name),
     )

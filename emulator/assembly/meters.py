@@ -1,23 +1,27 @@
 """How one scheme acquires its channels."""
 
+import math
 from collections.abc import Callable
 from copy import deepcopy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from emulator.assembly import physics, spectrum, surface_parts
 from emulator.assembly.plugins import checked_copy, instantiate
+from emulator.base.arrays import FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.axes import AXES
 from emulator.channel.snapshot import Channels
-from emulator.channel.source import Reach
+from emulator.channel.source import Moment, Reach
 from emulator.csi.acquisition import Acquisition, Meter
 from emulator.csi.air.codebooks import two_states
 from emulator.csi.air.meter import Ageing, PilotMeter
 from emulator.csi.air.pilots import Estimator, Pilots, least_squares
 from emulator.csi.air.timetable import Timetable, portions
 from emulator.csi.air.transmission import Uplink
+from emulator.csi.clusters import Clusters, mean_gains
 from emulator.csi.estimators.drift import Drift
 from emulator.csi.estimators.kalman import Kalman
 from emulator.csi.estimators.lmmse import Lmmse
@@ -36,6 +40,7 @@ from emulator.scenario.schema import (
     match_limit,
     origin_of,
     plugins_of,
+    surveyed,
 )
 from emulator.scenario.schemes import Scheme
 
@@ -55,6 +60,13 @@ def chooses_when(scenario: Scenario, name: str) -> bool:
     scheme = scenario.schemes[name]
     adaptive = scheme.matching == "adaptive" and csi_of(scenario, name).is_real
     return adaptive or scheme.surface_every == "auto"
+
+
+def _forecast_power_w(scenario: Scenario, name: str) -> FloatArray:
+    uplink = scenario.schemes[name].direction == "uplink"
+    return (
+        surface_parts.station_power_w(scenario, name) if uplink else physics.max_power_w(scenario)
+    )
 
 
 def _estimator(scenario: Scenario, name: str) -> Estimator:
@@ -93,6 +105,8 @@ def pilot_meter(
         delay_s=csi.delay_s,
         delay_slots=round(csi.delay_s / scenario.time.slot_s, 6),
         reach=reach(scheme),
+        sequences=csi.sequences,
+        every_surface=surveyed(scenario, name) == scenario.ris.used,
     )
     if ages(scenario):
         asked = csi.repeats == "auto" or scheme.matching == "adaptive"
@@ -100,13 +114,13 @@ def pilot_meter(
             scenario.time.slot_s, Drift() if asked else None, isinstance(estimator, Kalman)
         )
     if csi.repeats == "auto":
-        meter.choose_repeats = AutoRepeats(physics.max_power_w(scenario), noise_w, slot_symbols)
+        meter.choose_repeats = AutoRepeats(_forecast_power_w(scenario, name), noise_w, slot_symbols)
     return meter
 
 
 def _counts(scenario: Scenario, name: str) -> Counts:
     stations, ris = scenario.base_stations, scenario.ris
-    if scenario.channel.incident.rician_factor < np.inf:
+    if scenario.channel.incident.scatters:
         rank = stations.used * stations.antennas
     else:
         rank = 1 if scenario.channel.line_of_sight == "uniform" else stations.used
@@ -152,6 +166,9 @@ def survey_slots(meter: PilotMeter, users: int, surfaces: int) -> float:
     room = meter.room(users)
     if room < meter.uplink.ofdm.symbols(meter.timetable.user_antennas) + meter.uplink.ofdm.switch:
         return np.inf
+    if not meter.every_surface:  # at worst, no two users have the same candidates
+        each = meter.timetable.symbols(users, users * surfaces, False) // users
+        return math.ceil(users / (room // each) if each <= room else users * each / room)
     turns = meter.timetable.turns(np.ones((users, surfaces), bool), room)
     least = sum(turn.symbols for turn in turns) / room
     return least if least > 1e4 else sum(1 for _ in portions(turns, room))
@@ -167,14 +184,38 @@ def _schedule(scenario: Scenario, name: str, meter: object, users: int) -> Sched
         return Every(every)
     from emulator.precoding.solver import precode  # `check` does without Numba
 
-    power_w, noise_w = physics.max_power_w(scenario), spectrum.noise_w(scenario)
-    slots = survey_slots(meter, users, scenario.ris.used) if isinstance(meter, PilotMeter) else 1
+    power_w, noise_w = _forecast_power_w(scenario, name), spectrum.noise_w(scenario)
+    slots = (
+        survey_slots(meter, users, surveyed(scenario, name)) if isinstance(meter, PilotMeter) else 1
+    )
     return Auto(
         lambda channels: precode(channels, power_w, noise_w).sum_rate,
         time.slots_per_frame,
         csi_of(scenario, name).delay_s / time.slot_s + ages(scenario) / 2,
         only=None if every == "auto" else every,
         can_survey=slots <= time.slots_per_frame,
+    )
+
+
+def _clusters(scenario: Scenario, name: str) -> Clusters | None:
+    scheme, csi = scenario.schemes[name], csi_of(scenario, name)
+    sequences, known = csi.sequences if csi.is_real else None, csi.gains == "known"
+    if not (scheme.serving or scheme.candidates or sequences or known):
+        return None
+    surfaces = replace(physics.surface_sites(scenario), wrap_m=physics.wrap_m(scenario))
+
+    def gains(now: Moment) -> FloatArray:
+        assert now.long_term
+        return mean_gains(reach(scheme)(now.long_term()), scenario.ris.elements)
+
+    is_set = match_limit(scenario, name) or surface_parts.hardware(scenario, name).amplifier
+    return Clusters(
+        most_serving=scheme.serving,
+        most_candidates=scheme.candidates,
+        sequences=sequences,
+        known=gains if known else None,
+        learns=bool(is_set and csi.is_real if known else scheme.serving or sequences),
+        distances_m=lambda users_m: np.linalg.norm(surfaces.towards(users_m), axis=2).T,
     )
 
 
@@ -191,9 +232,10 @@ def acquisition(
     return Acquisition(
         meter,
         _schedule(scenario, name, meter, max(users, 1)),
-        scenario.ris.used,
+        surveyed(scenario, name),
         scenario.time.slots_per_frame,
         spectrum.slot_symbols(scenario),
         trains_without_pairs=isinstance(csi, Exact)
         or (not csi.is_real and scheme.surface_every == 1),
+        clusters=_clusters(scenario, name),
     )

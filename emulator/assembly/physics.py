@@ -1,17 +1,22 @@
 """A scenario's radio network, in the units and objects of the layers below."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from emulator.assembly import spectrum
 from emulator.base.arrays import FloatArray
+from emulator.base.randomness import Streams
 from emulator.base.timing import Timing
 from emulator.channel.axes import AXES
 from emulator.channel.geometry import LIGHT_MPS, Grid, Sites, linear_arrays, planar_surfaces
 from emulator.channel.model import LinkType
-from emulator.channel.propagation import SPEED_OF_LIGHT_MPS
+from emulator.channel.propagation import SPEED_OF_LIGHT_MPS, Fluctuation, PowerLaw, Tr38901
+from emulator.mobility.movement import dropped
 from emulator.scenario.fields import linear, watts
 from emulator.scenario.links import Link
-from emulator.scenario.schema import Scenario
+from emulator.scenario.schema import Scenario, replication_of
+from emulator.scenario.sites import BaseStations, Surfaces
 
 
 def timing(scenario: Scenario) -> Timing:
@@ -22,12 +27,30 @@ def wavelength_m(scenario: Scenario) -> float:
     return SPEED_OF_LIGHT_MPS / scenario.radio.carrier_hz
 
 
+def _placed(
+    scenario: Scenario, sites: BaseStations | Surfaces, kind: str, height_m: float
+) -> FloatArray:
+    if sites.area_m is None:
+        return np.array(sites.positions_m).reshape(-1, 3)[: sites.used]
+    rng = Streams(scenario.seed, replication_of(scenario))(kind)
+    return dropped(
+        sites.used,
+        np.array(sites.area_m),
+        height_m if sites.height_m is None else sites.height_m,
+        rng,
+    )
+
+
 def station_positions(scenario: Scenario) -> FloatArray:
-    return np.array(scenario.base_stations.positions_m)[: scenario.base_stations.used]
+    return _placed(scenario, scenario.base_stations, "stations", 10)
 
 
 def surface_positions(scenario: Scenario) -> FloatArray:
-    return np.array(scenario.ris.positions_m).reshape(-1, 3)[: scenario.ris.used]
+    return _placed(scenario, scenario.ris, "surfaces", 6)
+
+
+def wrap_m(scenario: Scenario) -> FloatArray | None:
+    return None if scenario.channel.wrap_m is None else np.array(scenario.channel.wrap_m)
 
 
 def station_sites(scenario: Scenario) -> Sites:
@@ -83,5 +106,18 @@ def antenna_gains_db(scenario: Scenario) -> list[float]:
 def link_type(scenario: Scenario, name: str) -> LinkType:
     link: Link = getattr(scenario.channel, name)
     gain = linear(antenna_gains_db(scenario)[list(AXES).index(name)] - link.extra_loss_db)
+
+    def of(path_loss: PowerLaw | Tr38901, rician_factor: float) -> LinkType:
+        usual = path_loss.shadowing
+        sigma_db = usual.sigma_db if link.shadowing_db is None else link.shadowing_db
+        shadowing = Fluctuation(
+            sigma_db * link.shadowing, link.decorrelation_m or usual.decorrelation_m
+        )
+        return LinkType(path_loss, rician_factor, shadowing, link.distance_m, gain)
+
     path_loss = spectrum.path_loss(scenario, name)
-    return LinkType(path_loss, link.rician_factor, link.shadowing, link.distance_m, gain)
+    if link.los != "random" or not isinstance(path_loss, Tr38901):
+        return of(path_loss, link.rician_factor)
+    return replace(
+        of(path_loss, 0.0), in_sight=of(replace(path_loss, los=True), path_loss.rician_factor)
+    )

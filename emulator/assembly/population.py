@@ -17,7 +17,7 @@ from emulator.base.text import canonical
 from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.placement import Trace, place
 from emulator.formats.traces.trace import Recorded, load
-from emulator.mobility.movement import Linear, RandomWaypoint, StaticInDisc
+from emulator.mobility.movement import Linear, RandomWaypoint, StaticInArea, StaticInDisc
 from emulator.mobility.track import TIME_TOLERANCE_S, Key, Mobility, Track, Visit
 from emulator.scenario.groups import (
     Group,
@@ -77,6 +77,8 @@ def _mobility(scenario: Scenario, group: Group) -> Mobility:
     match group:
         case StaticGroup(disc=disc, count=count) if disc and count:
             return StaticInDisc(count, np.array([*disc.center_m, group.height_m]), disc.radius_m)
+        case StaticGroup(area_m=corners, count=count) if corners and count:
+            return StaticInArea(count, np.array(corners), group.height_m)
         case StaticGroup():
             return Linear(np.array(group.positions_m), np.zeros(3))
         case LinearGroup():

@@ -37,27 +37,32 @@ def path_loss(scenario: Scenario, name: str) -> PowerLaw | Tr38901:
     link: Link = getattr(scenario.channel, name)
     if link.model == "paper":
         return PowerLaw(linear(link.reference_db), link.exponent)
-    return Tr38901(link.model, link.los, scenario.radio.carrier_hz)
+    return Tr38901(link.model, link.los is True, scenario.radio.carrier_hz)
 
 
 def _longest_echo_s(scenario: Scenario) -> float:
     """A way through a surface is longer than the direct one by at most twice its first hop."""
     channel, given_s = scenario.channel, scenario.channel.delay_spread_s
     direct, incident, reflected = (
-        (getattr(channel, name).rician_factor < math.inf)
+        getattr(channel, name).scatters
         * (path_loss(scenario, name).delay_spread_s if given_s is None else given_s)
         for name in AXES
     )
     if not scenario.ris.used:
         return SPREADS * direct
-    places_m = np.array(scenario.ris.positions_m + scenario.base_stations.positions_m)
+    places = [
+        [[*corner, 0] for corner in own.area_m] if own.area_m else own.positions_m
+        for own in (scenario.ris, scenario.base_stations)
+    ]
+    places_m = np.array(places[0] + places[1])
     detour_s = 2 * float(np.linalg.norm(np.ptp(places_m, axis=0))) / LIGHT_MPS
     return max(SPREADS * direct, detour_s + SPREADS * (incident + reflected))
 
 
 def _fades(scenario: Scenario) -> float:
     """The fewest independent draws that a run takes of one block of a user's direct links."""
-    if scenario.channel.direct.rician_factor or scenario.ris.used:  # a part that may never change
+    direct = scenario.channel.direct
+    if direct.rician_factor or direct.los == "random" or scenario.ris.used:  # may never change
         return 1
     if scenario.channel.fading == "independent":
         return scenario.time.slots
@@ -129,9 +134,10 @@ def slot_symbols(scenario: Scenario) -> float:
     return float(f"{scenario.time.slot_s * symbols_hz:.12g}")
 
 
-def link_rate(scenario: Scenario) -> LinkRate:
+def link_rate(scenario: Scenario, scheme: str) -> LinkRate:
+    uplink = scenario.schemes[scheme].direction == "uplink"
     if own := band(scenario):
-        return LinkRate.on(own, subcarriers(scenario), scenario.radio.link or "shannon")
+        return LinkRate.on(own, subcarriers(scenario), scenario.radio.link or "shannon", uplink)
     return LinkRate(scenario.radio.subcarrier_bandwidth_hz)
 
 

@@ -3,6 +3,8 @@
 import cmath
 import math
 
+import numpy as np
+
 from emulator.assembly import physics, spectrum
 from emulator.base.arrays import FloatArray
 from emulator.scenario.fields import watts
@@ -52,6 +54,9 @@ def phases(scenario: Scenario, name: str) -> Phases:
 
 
 def station_power_w(scenario: Scenario, name: str) -> FloatArray:
+    """In an uplink, those of the downlink that stands in for it in forecasts and in matching."""
+    if scenario.schemes[name].direction == "uplink":
+        return np.full(scenario.base_stations.used, watts(scenario.users.max_power_dbm))
     limits_w, amplifier = physics.max_power_w(scenario), hardware(scenario, name).amplifier
     if amplifier and scenario.schemes[name].surface.shares_power:
         return limits_w * (1 - scenario.ris.used * amplifier.power_w / limits_w.sum())

@@ -120,5 +120,8 @@ def _model(scenario: Scenario, streams: Streams) -> ChannelSource:
         band=spectrum.band(scenario),
     )
     links = {name: physics.link_type(scenario, name) for name in AXES}
-    sites = physics.station_sites(scenario), physics.surface_sites(scenario)
-    return ChannelModel(*sites, scenario.users.antennas, links, air, streams)
+    stations, surfaces = (
+        replace(sites, wrap_m=physics.wrap_m(scenario))
+        for sites in (physics.station_sites(scenario), physics.surface_sites(scenario))
+    )
+    return ChannelModel(stations, surfaces, scenario.users.antennas, links, air, streams)

@@ -53,3 +53,7 @@ def realigned(array: Any, old: Sequence[Hashable], new: Sequence[Hashable], fill
         if user in old:
             result[k] = array[old.index(user)]
     return result
+
+
+def best_of_each_row(scores: FloatArray, count: int) -> BoolArray:
+    return np.argsort(-scores, axis=-1, kind="stable").argsort(axis=-1) < count

@@ -86,10 +86,11 @@ class LinkRate:
     most_sinr: float = math.inf
 
     @classmethod
-    def on(cls, band: Band, computed: int, link: str) -> "LinkRate":
-        """`nr` is the downlink of 3GPP TR 38.921, whose factor covers the prefix."""
+    def on(cls, band: Band, computed: int, link: str, uplink: bool) -> "LinkRate":
+        """`nr` is that of 3GPP TR 38.921, whose factor covers the prefix."""
         if link == "nr":
-            return cls(band.width_hz, 0.6 / computed, least_sinr=0.1, most_sinr=1e3)
+            factor, cap_db = (0.4, 22) if uplink else (0.6, 30)
+            return cls(band.width_hz, factor / computed, 0.1, 10 ** (cap_db / 10))
         return cls(band.width_hz, USEFUL / computed)
 
     def __call__(self, shannon: FloatArray) -> FloatArray:

@@ -19,6 +19,14 @@ class Sites:
     offsets: FloatArray  # [site or 1, antenna, 3], in half wavelengths
     facing: FloatArray | None = None  # [site, 3]; None, or a zero row, serves both sides
     aperture: float | None = None  # a cosine element's gain straight ahead; None is isotropic
+    wrap_m: FloatArray | None = None  # [2]: the ground repeats, and a link takes the nearest copy
+
+    def towards(self, others_m: FloatArray) -> FloatArray:
+        """The offsets [site, other, 3]."""
+        offset_m = others_m - self.position_m[:, None]
+        if self.wrap_m is not None:
+            offset_m[..., :2] -= self.wrap_m * np.rint(offset_m[..., :2] / self.wrap_m)
+        return offset_m
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -92,7 +100,7 @@ def planar_surfaces(
 
 def line_of_sight(tx: Sites, rx: Sites, wavelength_m: float) -> ComplexArray:
     """The far-field, unit-modulus channel [tx, rx, rx antenna, tx antenna]."""
-    towards = rx.position_m - tx.position_m[:, None]
+    towards = tx.towards(rx.position_m)
     distance_m = np.linalg.norm(towards, axis=2, keepdims=True)
     towards = towards / np.maximum(distance_m, 1e-12)
     leaving = tx.steering(towards) * np.exp(-2j * np.pi * distance_m / wavelength_m)
@@ -114,7 +122,7 @@ def spherical_wave(
     """Each antenna pair's own distance [tx, rx, rx antenna, tx antenna], and the channel
     [tx, rx, p, rx antenna, tx antenna] without its path loss."""
     wavelength_m = LIGHT_MPS / frequencies_hz.mean()
-    towards = rx.position_m - tx.position_m[:, None]
+    towards = tx.towards(rx.position_m)
     ends = towards[:, :, None] + rx.centred_m(wavelength_m)
     starts = tx.centred_m(wavelength_m)[:, None]
     squares = (ends**2).sum(axis=3)[..., None] + (starts**2).sum(axis=3)[:, :, None]

@@ -5,7 +5,7 @@ from math import inf, sqrt
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel import spatial
 from emulator.channel.band import Band, fading_modes
@@ -19,7 +19,7 @@ from emulator.channel.geometry import (
     phasors,
     spherical_wave,
 )
-from emulator.channel.propagation import REFERENCE_M, PowerLaw, Tr38901
+from emulator.channel.propagation import REFERENCE_M, Field, Fluctuation, PowerLaw, Tr38901
 from emulator.channel.snapshot import Channels, trusted
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
@@ -28,9 +28,10 @@ from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 class LinkType:
     path_loss: PowerLaw | Tr38901
     rician_factor: float  # 0 is Rayleigh, infinity is pure line of sight
-    shadowing: bool = False
+    shadowing: Fluctuation
     distance_m: float | None = None  # replaces the geometry's in the path loss
     extra_gain: float = 1.0
+    in_sight: "LinkType | None" = None  # what it is instead, where chance gives it a line of sight
 
     def gain(
         self, distance_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
@@ -62,9 +63,11 @@ def _fading(name: str, shape: tuple[int, ...], air: Air, streams: Streams) -> Fa
         return DopplerFading(name, shape, streams, air.wavelength_m, air.slot_s)
     if air.fading == "independent":
         return IndependentFading(name, shape, streams)
-    if name == "incident":
+    if name.startswith("incident"):
         return spatial.FixedField(name, shape, streams, spatial.correlated(air.grid))
-    draw = spatial.independent(shape[3]) if name == "direct" else spatial.correlated(air.grid)
+    draw = (
+        spatial.independent(shape[3]) if name.startswith("direct") else spatial.correlated(air.grid)
+    )
     return spatial.SpatialFading(name, shape, streams, air.wavelength_m, draw)
 
 
@@ -93,8 +96,9 @@ class _Link:
             self._mixing = _mixing(kind, air)
             draws = self._shape[1] if self._mixing is None else self._mixing.shape[1]
             self._fading = _fading(name, (tx.shape[0], draws, *self._shape[2:]), air, streams)
-        if kind.shadowing and isinstance(kind.path_loss, Tr38901):
-            self._shadowing = kind.path_loss.shadowing(tx.shape[0], streams(f"{name} shadowing"))
+        if kind.shadowing.sigma_db:
+            rng = streams(f"{name} shadowing")
+            self._shadowing = Field(kind.shadowing.decorrelation_m, tx.shape[0], rng, tx.wrap_m)
 
     def _gain(self, rx: Sites, distance_m: FloatArray) -> FloatArray:
         """Path loss and shadowing, at distances [site, receiver, ...]."""
@@ -103,11 +107,14 @@ class _Link:
         gain = self._kind.gain(distance_m, *heights_m)
         if self._shadowing is None:
             return gain
-        return gain * self._shadowing.gain(rx.position_m)[further]
+        return (
+            gain
+            * 10 ** (self._kind.shadowing.sigma_db / 10 * self._shadowing(rx.position_m))[further]
+        )
 
-    def _amplitude(self, rx: Sites) -> FloatArray:
+    def amplitude(self, rx: Sites) -> FloatArray:
         """Between the arrays' centres."""
-        towards = rx.position_m - self._tx.position_m[:, None]
+        towards = self._tx.towards(rx.position_m)
         distance_m = np.sqrt((towards * towards).sum(axis=2))
         gain = self._gain(rx, distance_m) * self._tx.pattern(towards, distance_m)
         if rx.facing is not None:
@@ -118,7 +125,7 @@ class _Link:
         """The phases [site, receiver, p, 1, 1] that the path's length gives across a band."""
         if self._air.band is None:
             return 1.0
-        length_m = np.linalg.norm(rx.position_m - self._tx.position_m[:, None], axis=2)
+        length_m = np.linalg.norm(self._tx.towards(rx.position_m), axis=2)
         offsets_hz = self._air.band.offsets_hz(self._shape[1])
         turns = length_m[..., None] * (offsets_hz / -LIGHT_MPS)
         return np.asarray(phasors(turns), complex)[..., None, None]
@@ -129,7 +136,7 @@ class _Link:
         precision = receivers.precision
         if 0 in shape:
             return np.zeros(shape, precision)
-        amplitude = self._amplitude(rx) * self._delays(rx)
+        amplitude = self.amplitude(rx) * self._delays(rx)
         scattered = 1 / (1 + self._kind.rician_factor)
         if self._fading:
             channel = self._fading(slot, receivers)
@@ -151,6 +158,34 @@ class _Link:
         return channel
 
 
+class _EitherLink:
+    """In line of sight where a field over the ground falls under the standard's probability."""
+
+    def __init__(
+        self, name: str, kind: LinkType, tx: Sites, rx_antennas: int, air: Air, streams: Streams
+    ) -> None:
+        assert kind.in_sight and isinstance(kind.path_loss, Tr38901)
+        self._tx, self._model = tx, kind.path_loss
+        self._hidden = _Link(name, kind, tx, rx_antennas, air, streams)
+        self._seen = _Link(f"{name} in sight", kind.in_sight, tx, rx_antennas, air, streams)
+        rng = streams(f"{name} sight")
+        self._field = Field(self._model.sight_decorrelation_m, tx.shape[0], rng, tx.wrap_m)
+
+    def _sees(self, rx: Sites) -> BoolArray:
+        from scipy.special import ndtr  # slow to import
+
+        ground_m = np.linalg.norm(self._tx.towards(rx.position_m)[..., :2], axis=2)
+        chance = self._model.chance_of_sight(ground_m, rx.position_m[:, 2])
+        return (ndtr(self._field(rx.position_m)) <= chance)[:, :, None, None, None]
+
+    def amplitude(self, rx: Sites) -> FloatArray:
+        return np.where(self._sees(rx), self._seen.amplitude(rx), self._hidden.amplitude(rx))
+
+    def at(self, slot: int, rx: Sites, receivers: Positions) -> ComplexArray:
+        seen, hidden = (link.at(slot, rx, receivers) for link in (self._seen, self._hidden))
+        return np.where(self._sees(rx), seen, hidden)
+
+
 class ChannelModel:
     """A `ChannelSource` that is a function of time, position and the random streams alone."""
 
@@ -168,7 +203,9 @@ class ChannelModel:
         self._surfaces, self._slot_s = surfaces, air.slot_s
         self._user_arrays = linear_arrays(np.empty((0, 3)), user_antennas)
         self._direct, self._incident, self._reflected = (
-            _Link(name, links[name], tx, rx_antennas, air, streams)
+            (_EitherLink if links[name].in_sight else _Link)(
+                name, links[name], tx, rx_antennas, air, streams
+            )
             for name, tx, rx_antennas in [
                 ("direct", stations, user_antennas),
                 ("incident", stations, surfaces.shape[1]),
@@ -192,3 +229,9 @@ class ChannelModel:
             self._first_incident if self.incident_is_fixed else self._incident_at(slot),
             self._reflected.at(slot, arrays, users),
         )
+
+    def long_term(self, users: Positions) -> Channels:
+        """Each link's amplitude without its fading, as one antenna's on one subcarrier."""
+        arrays = Sites(users.position_m, self._user_arrays.offsets)
+        ends = [(self._direct, arrays), (self._incident, self._surfaces), (self._reflected, arrays)]
+        return trusted(*(link.amplitude(rx).astype(complex) for link, rx in ends))

@@ -14,12 +14,18 @@ USER_HEIGHTS_M = (1.5, 22.5)  # where UMi and UMa hold
 CARRIER_HZ = (0.5e9, 100e9)
 
 
+class Fluctuation(NamedTuple):
+    sigma_db: float
+    decorrelation_m: float
+
+
 @dataclass(frozen=True)
 class PowerLaw:
     """The paper's equation 40."""
 
     reference_gain: float
     exponent: float
+    shadowing = Fluctuation(0, 13)
 
     def gain(
         self, direct_m: FloatArray, tx_height_m: FloatArray, rx_height_m: FloatArray
@@ -107,31 +113,64 @@ class Tr38901:
     ) -> FloatArray:
         return 10 ** (-self.loss_db(direct_m, tx_height_m, rx_height_m) / 10)
 
-    def shadowing(self, sites: int, rng: np.random.Generator) -> "Shadowing":
+    @property
+    def shadowing(self) -> Fluctuation:
         table = (_LOS if self.los else _NLOS)[self.environment]
-        return Shadowing(table.shadowing_db, table.decorrelation_m, sites, rng)
+        return Fluctuation(table.shadowing_db, table.decorrelation_m)
+
+    @property
+    def rician_factor(self) -> float:
+        """The median in line of sight."""
+        return 10 ** ((7 if self.environment == "inh" else 9) / 10)
+
+    @property
+    def sight_decorrelation_m(self) -> float:
+        return 10 if self.environment == "inh" else 50
+
+    def chance_of_sight(self, ground_m: FloatArray, rx_height_m: FloatArray) -> FloatArray:
+        """Table 7.4.2-1; for InH, its mixed office."""
+        if self.environment == "inh":
+            near = np.exp(-np.maximum(ground_m - 1.2, 0) / 4.7)
+            return np.where(ground_m < 6.5, near, 0.32 * np.exp(-(ground_m - 6.5) / 32.6))
+        sure = 18 / np.maximum(ground_m, 18)
+        chance = sure + (1 - sure) * np.exp(-ground_m / (36 if self.environment == "umi" else 63))
+        if self.environment == "uma":
+            high = (np.clip(rx_height_m - 13, 0, 10) / 10) ** 1.5
+            chance *= 1 + 1.25 * high * (ground_m / 100) ** 3 * np.exp(-ground_m / 150)
+        return chance
 
 
-class Shadowing:
-    """A log-normal field over the ground for each site, with correlation exp(−d / decorrelation).
+class Field:
+    """A normal field over the ground for each site, with correlation exp(−d / decorrelation).
 
     It is a sum of cosines whose wave vectors are drawn from that correlation's spectrum.
     """
 
     WAVES = 256
+    MANY = 32  # sites, past which single precision is worth its rounding
 
     def __init__(
-        self, sigma_db: float, decorrelation_m: float, sites: int, rng: np.random.Generator
+        self,
+        decorrelation_m: float,
+        sites: int,
+        rng: np.random.Generator,
+        wrap_m: FloatArray | None = None,
     ) -> None:
         quantile, angle, phase = rng.random((sites, 3, self.WAVES)).swapaxes(0, 1)
         quantile = (np.arange(self.WAVES) + quantile) / self.WAVES
         wavenumber = np.sqrt((1 - quantile) ** -2 - 1) / decorrelation_m
         angle = 2 * np.pi * angle
         self._waves = np.stack([wavenumber * np.cos(angle), wavenumber * np.sin(angle)], axis=1)
+        if wrap_m is not None:  # so that it repeats with the ground
+            step = 2 * np.pi / wrap_m[:, None]
+            self._waves = step * np.rint(self._waves / step)
         self._phase = 2 * np.pi * phase[:, None, :]
-        self._amplitude_db = sigma_db * np.sqrt(2 / self.WAVES)
+        self._last: tuple[bytes, FloatArray] = b"", np.zeros(0)
 
-    def gain(self, positions_m: FloatArray) -> FloatArray:
-        """The factor on the power [site, position]."""
-        waves = np.cos(positions_m[:, :2] @ self._waves + self._phase)
-        return 10 ** (self._amplitude_db * waves.sum(axis=2) / 10)
+    def __call__(self, positions_m: FloatArray) -> FloatArray:
+        """[site, position], of unit variance. Users who stand ask for the same in every slot."""
+        if (key := positions_m.tobytes()) != self._last[0]:
+            angles = positions_m[:, :2] @ self._waves + self._phase
+            waves = np.cos(angles, dtype=np.float32 if len(angles) > self.MANY else float)
+            self._last = key, np.sqrt(2 / self.WAVES) * waves.sum(axis=2, dtype=float)
+        return self._last[1]

@@ -79,6 +79,9 @@ class Moment:
     stations_down: list[int]
     look: Callable[[float], View]
     follow: Callable[[], Course | None] = lambda: None
+    long_term: Callable[[], Channels] | None = (
+        None  # amplitudes without fading, where a source has them
+    )
     _views: dict[float, View] = field(default_factory=dict)
 
     @cached_property

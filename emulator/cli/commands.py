@@ -79,6 +79,9 @@ def run_and_show(
         show_table(titles, rows, labels=titles.index("scheme") + 1)
         if left_out:
             say(f"... and {left_out:,} more rows in summary.csv")
+        if spread := headline.spread_table(results):
+            say("")
+            show_table(*spread)
         say(f"\n{headline.units(results)}", style="dim")
         say(headline.sentence(results))
         say(f"Results are in {folder}. For a page: {command_line(['report', str(folder)])}")

@@ -1,5 +1,6 @@
 """One scheme's estimate of the channels: only what it paid for."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
@@ -8,6 +9,8 @@ import numpy as np
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import Moment
+from emulator.csi.air.pilots import Sharing
+from emulator.csi.clusters import Clusters
 from emulator.csi.overhead import frame_symbols
 from emulator.csi.schedule import Auto, Schedule
 from emulator.mobility.track import Key
@@ -22,6 +25,8 @@ class Estimate:
     survey: bool = False  # of every pair, for a frame's matching
     error: float = 0.0  # of a combined coefficient by least squares, where pilots are real
     aim_s: float = 0.0  # how far into an ageing slot it is for
+    doubt: Callable[[], FloatArray] | None = None  # the error power [b, k] of a coefficient
+    serving: BoolArray | None = None  # [k, b]
 
 
 class Spent(NamedTuple):
@@ -36,6 +41,10 @@ class Meter(Protocol):
     error: float  # of the last sounding or probe
     aim_s: float  # of the last estimate
     sounds_after_training: bool
+    sharing: Sharing | None  # for the next sounding
+
+    def doubt(self, estimate: Channels) -> Callable[[], FloatArray]:
+        """Of the last estimate. Only an uplink asks for it."""
 
     def cost(self, users: int, pairs: int, survey: bool) -> int:
         """The symbols of a slot that trains so many pairs, or with none, only sounds."""
@@ -66,10 +75,15 @@ class Acquisition:
 
     meter: Meter
     schedule: Schedule | None
-    surfaces: int
+    surfaces: int  # that a survey takes for each user
     slots_per_frame: int
     slot_symbols: float
     trains_without_pairs: bool = False  # the paper's model then acquires the direct channel alone
+    clusters: Clusters | None = None
+
+    @property
+    def candidates(self) -> BoolArray | None:
+        return self.clusters.candidates if self.clusters else None
 
     def __post_init__(self) -> None:
         self._survey = self._training = False
@@ -85,6 +99,8 @@ class Acquisition:
         """Whether the frame will acquire every pair."""
         self.meter.abandon()
         self._survey = False
+        if self.clusters:
+            self.clusters.begin_frame()
         if now and self.schedule:
             present, users = {visit.key for visit in now.visits}, len(now.visits)
             if isinstance(self.schedule, Auto) and (early or present - self._surveyed):
@@ -102,29 +118,56 @@ class Acquisition:
         return waited >= self.schedule.period(self._cost(len(matched), pairs, False))
 
     def observe(self, now: Moment, matched: BoolArray, reflection: ComplexArray) -> Estimate:
+        if self.clusters:
+            self.clusters.begin_slot(now)
         if not self._training and self._is_due(now, matched):
             self._training, self._began = True, now.slot
         if self._training:
-            trained = self.meter.train(now, matched | self._survey, reflection, self._survey)
+            pairs = matched | self._survey
+            pairs = self.candidates if self._survey and self.candidates is not None else pairs
+            trained = self.meter.train(now, pairs, reflection, self._survey)
             self._training_symbols = self.meter.symbols
             if trained:
                 survey, self._survey, self._training = self._survey, False, False
                 if survey or self.trains_without_pairs or trained[1].any():
-                    return Estimate(*trained, survey, aim_s=self.meter.aim_s)
+                    if self.clusters and (
+                        self.clusters.must_listen or not self.meter.sounds_after_training
+                    ):
+                        self.clusters.hear(now.slot, trained[0])
+                    return self._estimate(*trained, survey)
         sounded = self.sound(now, reflection)
         if isinstance(self.schedule, Auto):
             self.schedule.listen(sounded.channels)
         return sounded
 
-    def sound(self, now: Moment, reflection: ComplexArray) -> Estimate:
-        return self._combined(self.meter.sound(now, reflection))
+    def sound(self, now: Moment, reflection: ComplexArray, apart: bool = False) -> Estimate:
+        """With `apart`, no users share a pilot."""
+        clusters = self.clusters
+        if clusters:
+            shared = None if apart or clusters.must_listen else clusters.sequence
+            self.meter.sharing = Sharing(
+                shared, clusters.gains, bool(clusters.known) and not clusters.learns
+            )
+        channels = self.meter.sound(now, reflection)
+        if clusters and shared is None:
+            clusters.hear(now.slot, channels)
+        return self._estimate(channels)
 
     def probe(self, now: Moment, reflection: ComplexArray, number: int) -> Estimate:
-        return self._combined(self.meter.probe(now, reflection, number))
+        return self._estimate(self.meter.probe(now, reflection, number))
 
-    def _combined(self, channels: Channels) -> Estimate:
-        pairs = np.zeros((channels.direct.shape[1], 0), bool)
-        return Estimate(channels, pairs, error=self.meter.error, aim_s=self.meter.aim_s)
+    def _estimate(
+        self, channels: Channels, pairs: BoolArray | None = None, survey: bool = False
+    ) -> Estimate:
+        return Estimate(
+            channels,
+            np.zeros((channels.direct.shape[1], 0), bool) if pairs is None else pairs,
+            survey,
+            error=self.meter.error,
+            aim_s=self.meter.aim_s,
+            doubt=self.meter.doubt(channels),
+            serving=self.clusters.serving if self.clusters else None,
+        )
 
     def confirm(
         self, now: Moment, trained: Estimate, old: ComplexArray, new: ComplexArray, wanted: bool
@@ -136,7 +179,7 @@ class Acquisition:
             before, after = self.meter.probe(now, old, 1), self.meter.probe(now, new, 2)
             self.schedule.learn(now.slot, before, after, trained.survey)
         if wanted and self.meter.sounds_after_training:
-            return self.sound(now, new)
+            return self.sound(now, new, apart=True)
         return None
 
     def spend(self) -> Spent:

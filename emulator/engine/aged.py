@@ -1,13 +1,10 @@
 """The rates of a slot whose channels move on while `w` and the surfaces are held."""
 
-import numpy as np
+from collections.abc import Callable
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.ageing import Course, rule
-from emulator.channel.band import LinkRate
 from emulator.channel.source import Reach
-from emulator.precoding.fast import rates_of_streams
-from emulator.precoding.rates import receive
 
 
 def later_streams(
@@ -24,12 +21,12 @@ def later_streams(
 
 
 def mean_rates(
-    streams: ComplexArray, turn_rad: float, start: float, link: LinkRate, added: ComplexArray | None
+    streams: ComplexArray,
+    turn_rad: float,
+    start: float,
+    rates_of: Callable[[ComplexArray], FloatArray],
 ) -> FloatArray:
-    """The users' rates from `start` to the slot's end, given the streams at all of its instants in
-    unit noise, and any noise [p, k, u, u] that amplifiers add."""
+    """The users' rates from `start` to the slot's end, given the streams at all of its instants."""
     mixing, weights = rule(turn_rad, min(start, 0.999))
     points = (mixing @ streams.reshape(len(streams), -1)).reshape(-1, *streams.shape[1:])
-    if added is None:
-        return weights @ link(rates_of_streams(points))
-    return weights @ link(np.log2(1 + np.array([receive(point, added)[0] for point in points])))
+    return weights @ rates_of(points)

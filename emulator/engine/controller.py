@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from time import perf_counter
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from emulator.engine.feedback import ProportionalFair
 from emulator.engine.limits import feasible_matching, feasible_precoding, feasible_reflection
 from emulator.matching.protocol import Budget, Matcher, Matching
 from emulator.mobility.track import Visit
-from emulator.precoding.problem import Precoder, Precoding, Problem, with_surfaces_at
+from emulator.precoding.problem import Precoder, Precoding, Problem, Senders, with_surfaces_at
 from emulator.precoding.solver import JointPrecoder
 from emulator.surface.models import ActiveSurface, Surface
 from emulator.surface.phases import Phases
@@ -46,6 +46,8 @@ class Controller:
     warm_start: bool
     fairness: ProportionalFair | None
     blaming: Callable[[str, int], AbstractContextManager[None]]  # a key of the scheme, in a slot
+    user_power_w: float | None = None  # in an uplink
+    fallback: Precoder = field(default_factory=JointPrecoder)  # for a plugin that gives no `w`
     solve_s: float = 0.0  # in this slot
 
     def __post_init__(self) -> None:
@@ -68,6 +70,11 @@ class Controller:
             if visits != self._served:  # a newcomer starts silent
                 moved = realigned(np.moveaxis(previous_w, 2, 0), self._served, visits)
                 previous_w = np.ascontiguousarray(np.moveaxis(moved, 0, 2))
+        senders, shape = None, estimate.channels.direct.shape[:2]
+        if self.user_power_w and purpose == "precoding":
+            senders = Senders(
+                self.user_power_w, estimate.doubt() if estimate.doubt else np.zeros(shape)
+            )
         return Problem(
             channels=estimate.channels,
             pairs=estimate.pairs,
@@ -79,6 +86,8 @@ class Controller:
             rng=self.streams.quick(purpose, slot),
             previous_w=previous_w,
             surface=self.surface,
+            serving=np.ones(shape, bool) if estimate.serving is None else estimate.serving.T,
+            uplink=senders,
         )
 
     def match(
@@ -114,7 +123,7 @@ class Controller:
         held = with_surfaces_at(problem, chosen)
         answer = self.precoder(held)
         if isinstance(answer, tuple | list) and answer and answer[0] is None:
-            answer = JointPrecoder()(held)
+            answer = self.fallback(held)
         return Choice(replace(feasible_precoding(held, answer), reflection=chosen), False)
 
     def adopt(self, precoding: Precoding, visits: Sequence[Visit]) -> None:

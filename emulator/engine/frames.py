@@ -79,7 +79,11 @@ class Frames:
         overhead = partial(self.acquisition.frame_overhead, len(survey.pairs))
         meter = self.acquisition.meter
         budget = Budget(
-            self.max_matched, overhead, *meter.errors(survey.channels), meter.stale(now)
+            self.max_matched,
+            overhead,
+            *meter.errors(survey.channels),
+            meter.stale(now),
+            self.acquisition.candidates,
         )
         began = perf_counter()
         matching = self.controller.match(survey, budget, now.visits, now.slot)

@@ -5,7 +5,7 @@ import numpy as np
 from emulator.base.arrays import ComplexArray, checked
 from emulator.base.errors import InputError
 from emulator.matching.protocol import Budget, Matching
-from emulator.precoding.problem import Precoding, Problem, surfaces_in_use
+from emulator.precoding.problem import Precoding, Problem, serves, surfaces_in_use
 from emulator.precoding.rates import station_powers_w
 from emulator.surface.models import ActiveSurface
 
@@ -34,7 +34,9 @@ def feasible_precoding(problem: Problem, answer: object) -> Precoding:
         answer = Precoding(answer[0], answer[1], 0.0, np.empty(0), 0, True)
     w = checked("w", answer.w, complex, problem.channels.w_shape).copy()
 
-    power_w = station_powers_w(w)
+    for b, k in np.argwhere(w.any(axis=(1, 3)) & ~serves(problem)):
+        raise InputError(f"w is not zero for station {b} and user {k}, whom it does not serve")
+    power_w = station_powers_w(w) * (problem.uplink is None)  # combiners take no power
     for b in np.flatnonzero(power_w > problem.max_power_w * (1 + SLACK)):
         limit = f"over its power limit of {problem.max_power_w[b]:.6g} W"
         raise InputError(f"station {b} sends {power_w[b]:.6g} W, {limit}")
@@ -60,6 +62,8 @@ def feasible_matching(problem: Problem, budget: Budget, answer: object) -> Match
     for k in np.flatnonzero(matched.sum(axis=1) > budget.max_matched):
         limit = f"max_matched is {budget.max_matched}"
         raise InputError(f"user {k} is matched to {matched[k].sum():.0f} surfaces, but {limit}")
+    for k, r in np.argwhere(matched.astype(bool) & ~budget.allowed(matched.shape)):
+        raise InputError(f"user {k} is matched to surface {r}, which is not among its candidates")
     if isinstance(answer, Matching):
         return Matching(matched.astype(bool), answer.relaxation_bound, answer.rounded_objective)
     return Matching(matched.astype(bool))

@@ -1,8 +1,8 @@
 """The physical world, which all schemes share: who is present, and the true channels."""
 
 from collections.abc import Iterable
-from functools import partial
-from typing import NamedTuple
+from functools import cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,9 +59,16 @@ class Network:
             visits = sorted(self._present.values(), key=lambda visit: visit.index)
             down, look = self._faults.stations_down(), partial(self._look, visits)
             follow = partial(self._follow, visits, clock.time_s)
+            usual = cache(partial(self._long_term, visits, clock.time_s))
             self.now = (
-                Moment(clock.slot, clock.time_s, visits, down, look, follow) if visits else None
+                Moment(clock.slot, clock.time_s, visits, down, look, follow, usual)
+                if visits
+                else None
             )
+
+    def _long_term(self, visits: list[Visit], time_s: float) -> Channels:
+        source: Any = self._source
+        return self._faults.apply(source.long_term(Positions.of(visits, time_s)), time_s, visits)
 
     def _look(self, visits: list[Visit], time_s: float) -> View:
         positions = Positions.of(visits, time_s)

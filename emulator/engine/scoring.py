@@ -1,19 +1,24 @@
 """What one scheme's decisions achieve on the true channel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.channel.ageing import Course
 from emulator.channel.band import LinkRate
 from emulator.channel.snapshot import Channels, end_to_end
 from emulator.channel.source import Moment, Reach
 from emulator.csi.acquisition import Estimate, Spent
 from emulator.csi.overhead import PilotDebt
 from emulator.engine.aged import later_streams, mean_rates
-from emulator.precoding.fast import scored
+from emulator.precoding.combining import send_beams, uplink_rates
+from emulator.precoding.fast import rates_of_streams, scored
 from emulator.precoding.problem import Precoding
-from emulator.precoding.rates import amplified_noise, station_powers_w, stream_rates
+from emulator.precoding.rates import amplified_noise, receive, station_powers_w, stream_rates
 from emulator.surface.hardware import Hardware
 
 
@@ -71,6 +76,29 @@ def _nmse(believed: ComplexArray, real: ComplexArray) -> float:
     return error / power if power else 0.0
 
 
+def _beams(w: ComplexArray, scale: float) -> ComplexArray:
+    B, P, K, M = w.shape
+    return w.transpose(1, 0, 3, 2).reshape(P, B * M, K) * scale
+
+
+def _streams(h: ComplexArray, beams: ComplexArray) -> ComplexArray:
+    """[p, k, u, j], from the channel's rows."""
+    P, _, K = beams.shape
+    return (h @ beams).reshape(P, K, -1, K)
+
+
+class _Sent(NamedTuple):
+    """A slot's transmission, on the true channel as the slot begins."""
+
+    rates: FloatArray
+    expected: FloatArray  # on the estimate
+    real: ComplexArray  # the end-to-end channel [p, (k, u), (b, m)]
+    believed: ComplexArray
+    power_w: float
+    beams: ComplexArray  # [p, (b, m), j], in units of the noise
+    rates_of: Callable[[ComplexArray], FloatArray]  # each stream's, from streams at other instants
+
+
 @dataclass
 class Scorer:
     noise_w: float
@@ -79,63 +107,95 @@ class Scorer:
     hardware: Hardware
     reach: Reach
     power: PowerModel
+    user_power_w: float | None = None  # in an uplink
 
     def _rates(
         self, channels: Channels, pairs: BoolArray, w: ComplexArray, reflection: ComplexArray
     ) -> tuple[FloatArray, ComplexArray]:
-        """The users' rates, and the end-to-end channel [p, (k, u), (b, m)]."""
+        """The streams' downlink rates, and the end-to-end channel."""
         if not self.hardware.amplifier:
-            rates, h = scored(channels, pairs, w, reflection, self.noise_w)
-            return self.link(rates), h
+            return scored(channels, pairs, w, reflection, self.noise_w)
         rates = stream_rates(channels, w, reflection, self.noise_w, self.hardware.surface)
-        return self.link(rates), _rows(end_to_end(channels, reflection))
+        return rates, _rows(end_to_end(channels, reflection))
 
-    def _aged(
-        self,
-        now: Moment,
-        real: ComplexArray,
-        w: ComplexArray,
-        reflection: ComplexArray,
-        start: float,
-    ) -> FloatArray:
-        """`real` is the end-to-end channel as the slot begins, and the data begins at `start`."""
-        assert now.course
-        B, P, K, M = w.shape
-        beams = w.transpose(1, 0, 3, 2).reshape(P, B * M, K) * self.noise_w**-0.5
-        first = (real @ beams).reshape(1, P, K, -1, K)
-        later = later_streams(now.course, self.reach, beams, reflection)
-        later = later.reshape(P, K, -1, *first.shape[3:]).transpose(2, 0, 1, 3, 4)
-        streams = np.concatenate([first, later])
-        added = None
-        if amplifier := self.hardware.amplifier:
-            added = amplified_noise(
-                now.ago().channels, reflection, amplifier.noise_w / self.noise_w
-            )
-        return mean_rates(streams, now.course.turn_rad, start, self.link, added)
-
-    def score(self, now: Moment, decision: Decision) -> Score:
-        """Unmatched pairs still reflect."""
-        truth, known, w = self.reach(now.ago().channels), decision.estimate, decision.precoding.w
-        reflection, amplified_w = self.hardware.driven(decision.reflection, truth.incident, w)
-        overhead = self.debt.overhead_fraction(decision.spent.pilot_symbols)
+    def _downlink(
+        self, now: Moment, truth: Channels, decision: Decision, reflection: ComplexArray
+    ) -> _Sent:
+        known, w, amplifier = decision.estimate, decision.precoding.w, self.hardware.amplifier
         everyone = np.ones((len(now.visits), len(reflection)), bool)
         rates, real = self._rates(truth, everyone, w, reflection)
-        if now.course:
-            rates = self._aged(now, real, w, reflection, overhead)
-        if known.aim_s:
-            real = _rows(end_to_end(self.reach(now.ago(-known.aim_s).channels), reflection))
         expected, believed = self._rates(
             known.channels, known.pairs, w, decision.precoding.reflection
         )
-        weights = np.array([visit.weight for visit in now.visits])
-        sum_rate, data = float(weights @ rates), 1 - overhead
         powers_w = enumerate(station_powers_w(w).tolist())
         sent_w = sum((power_w for b, power_w in powers_w if b not in now.stations_down), 0.0)
+
+        def rates_of(streams: ComplexArray) -> FloatArray:
+            if amplifier is None:
+                return rates_of_streams(streams)
+            added = amplified_noise(truth, reflection, amplifier.noise_w / self.noise_w)
+            return np.log2(1 + np.array([receive(each, added)[0] for each in streams]))
+
+        return _Sent(
+            rates, expected, real, believed, sent_w, _beams(w, self.noise_w**-0.5), rates_of
+        )
+
+    def _uplink(
+        self, now: Moment, truth: Channels, decision: Decision, reflection: ComplexArray
+    ) -> _Sent:
+        assert self.user_power_w
+        known, w = decision.estimate, decision.precoding.w.copy()
+        w[now.stations_down] = 0  # a failed station passes on no noise either
+        (B, P, K, M), silent = w.shape, np.zeros_like(w)
+        real = self._rates(truth, np.ones((K, len(reflection)), bool), silent, reflection)[1]
+        believed = self._rates(known.channels, known.pairs, silent, decision.precoding.reflection)[
+            1
+        ]
+        serving = np.ones((B, K), bool) if known.serving is None else known.serving.T
+        x = send_beams(believed.reshape(P, K, -1, B * M), serving.repeat(M, axis=0))
+        beams = _beams(w, (self.user_power_w / (P * self.noise_w)) ** 0.5)
+        rates_of = partial(uplink_rates, x=x, noise=(np.abs(w) ** 2).sum(axis=(0, 3)))
+        rates, expected = (rates_of(_streams(h, beams)) for h in (real, believed))
+        return _Sent(rates, expected, real, believed, K * self.user_power_w, beams, rates_of)
+
+    def _aged(
+        self, course: Course, sent: _Sent, reflection: ComplexArray, start: float
+    ) -> FloatArray:
+        first = _streams(sent.real, sent.beams)
+        later = later_streams(course, self.reach, sent.beams, reflection)
+        later = later.reshape(*first.shape[:2], -1, *first.shape[2:]).transpose(2, 0, 1, 3, 4)
+        streams = np.concatenate([first[None], later])
+        return mean_rates(
+            streams, course.turn_rad, start, lambda each: self.link(sent.rates_of(each))
+        )
+
+    def score(self, now: Moment, decision: Decision) -> Score:
+        """Unmatched pairs still reflect."""
+        truth, aim_s = self.reach(now.ago().channels), decision.estimate.aim_s
+        reflection, amplified_w = self.hardware.driven(
+            decision.reflection, truth.incident, decision.precoding.w
+        )
+        sent = (self._uplink if self.user_power_w else self._downlink)(
+            now, truth, decision, reflection
+        )
+        overhead = self.debt.overhead_fraction(decision.spent.pilot_symbols)
+        rates = (
+            self._aged(now.course, sent, reflection, overhead)
+            if now.course
+            else self.link(sent.rates)
+        )
+        real = (
+            _rows(end_to_end(self.reach(now.ago(-aim_s).channels), reflection))
+            if aim_s
+            else sent.real
+        )
+        weights = np.array([visit.weight for visit in now.visits])
+        sum_rate, data = float(weights @ rates), 1 - overhead
         return Score(
             Outcome(sum_rate, sum_rate * data, rates, rates * data),
-            predicted_sum_rate=float(weights @ expected),
+            predicted_sum_rate=float(weights @ self.link(sent.expected)),
             overhead_fraction=overhead,
-            transmit_power_w=sent_w,
-            energy_efficiency=sum_rate / self.power(sent_w + amplified_w, len(rates)),
-            nmse=_nmse(believed, real),
+            transmit_power_w=sent.power_w,
+            energy_efficiency=sum_rate / self.power(sent.power_w + amplified_w, len(rates)),
+            nmse=_nmse(sent.believed, real),
         )

@@ -107,7 +107,7 @@ def match_adaptive(problem: Problem, budget: Budget) -> Matching:
     def data_share(pairs: int) -> float:
         return 1 - least - CAUTION * (budget.overhead(pairs) - least)
 
-    scores = strengths(problem) * problem.weights[:, None]
+    scores = strengths(problem) * problem.weights[:, None] * budget.allowed(problem.pairs.shape)
     matched = np.zeros(scores.shape, bool)
     best, refusals = forecast(matched) * data_share(0), 0
     for pair in np.argsort(-scores, axis=None, kind="stable"):

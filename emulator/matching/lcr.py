@@ -7,9 +7,8 @@ import clarabel
 import numpy as np
 from scipy import sparse
 
-from emulator.base.arrays import BoolArray, FloatArray
+from emulator.base.arrays import BoolArray, FloatArray, best_of_each_row
 from emulator.matching.quadratic import QuadraticForm
-from emulator.matching.simple import best_of_each_row
 
 TOLERANCE = 1e-6
 

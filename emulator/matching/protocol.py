@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from emulator.base.arrays import BoolArray, FloatArray
@@ -19,6 +20,10 @@ class Budget:
     delta: float  # error power of an acquired coefficient, relative to its own
     pair_delta: FloatArray | None = None  # [k, r]; with real pilots, each pair has its own
     stale: float = 0.0  # the share of a channel's power that ages within a slot, on average
+    candidates: BoolArray | None = None  # [k, r], if not every pair may be matched
+
+    def allowed(self, shape: tuple[int, ...]) -> BoolArray:
+        return np.ones(shape, bool) if self.candidates is None else self.candidates
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,7 +9,8 @@ import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.errors import InputError
-from emulator.precoding.subproblems import Scaled
+from emulator.precoding.problem import Problem
+from emulator.precoding.rates import receive
 
 MAX_SUBSETS = 100_000
 
@@ -31,18 +32,39 @@ class QuadraticForm:
         return ((u @ self.omega - 2 * self.zeta) * u).sum(axis=-1)
 
 
-def quadratic_forms(
-    scaled: Scaled, w: ComplexArray, reflection: ComplexArray, matched: BoolArray
-) -> list[QuadraticForm]:
-    """Each user's form, with the auxiliary variables of the virtual channel under `matched`."""
-    (R, N), (P, K) = reflection.shape, w.shape[1:3]
-    virtual = scaled.effective((matched[:, :, None] * reflection).reshape(K, 1, R * N))
-    fit = scaled.surface_fit(scaled.stacked(w), reflection.ravel(), virtual)
-    heard = (fit.heard * reflection.ravel()).reshape(P, K, R, N).swapaxes(1, 2)
-    beta = (heard @ fit.beams.reshape(P, R, N, K)).transpose(2, 1, 0, 3).reshape(K, R, P * K)
-    omega = (beta @ beta.conj().swapaxes(1, 2)).real
-    zeta = np.einsum("kri,ki->kr", beta, fit.target.conj().swapaxes(0, 1).reshape(K, P * K)).real
-    return [QuadraticForm(*user) for user in zip(omega, zeta, strict=True)]
+class Forms:
+    """Each user's form over the surfaces that are `tried` [k, r]. Work follows those pairs."""
+
+    def __init__(self, problem: Problem, tried: BoolArray) -> None:
+        self._problem, self._tried = problem, [np.flatnonzero(row) for row in tried]
+        B, R, P, N, M = problem.channels.incident.shape
+        self._incident = problem.channels.incident.transpose(2, 1, 3, 0, 4).reshape(P, R * N, B * M)
+
+    def __call__(
+        self, w: ComplexArray, reflection: ComplexArray, matched: BoolArray
+    ) -> list[QuadraticForm]:
+        """With the auxiliary variables of the virtual channel under `matched`."""
+        problem, (B, P, K, M), known = self._problem, w.shape, self._problem.channels
+        W = w.transpose(1, 0, 3, 2).reshape(P, B * M, K) * problem.noise_w**-0.5
+        beams = (self._incident @ W).reshape(P, *reflection.shape, K).swapaxes(0, 1)
+        direct = known.direct.transpose(2, 1, 3, 0, 4).reshape(P, K, -1, B * M) @ W[:, None]
+        streams, paths = direct.copy(), []
+        for k, own in enumerate(self._tried):  # each stream through each surface: [r, p, u, j]
+            turned = reflection[own] * problem.pairs[k, own, None]
+            paths.append((known.reflected[own, k] * turned[:, None, None]) @ beams[own])
+            streams[:, k] += paths[k][matched[k, own]].sum(axis=0)
+        sinr, combiners = receive(streams)
+        root_mu = np.sqrt(problem.weights * (1 + sinr))[..., None]
+        x = root_mu * combiners.conj()
+        targets = root_mu * np.eye(K) - np.einsum("pku,pkuj->pkj", x, direct)
+        betas = (
+            np.einsum("pu,rpuj->rpj", x[:, k], own).reshape(len(own), -1)
+            for k, own in enumerate(paths)
+        )
+        return [
+            QuadraticForm((beta @ beta.conj().T).real, (beta @ targets[:, k].conj().ravel()).real)
+            for k, beta in enumerate(betas)
+        ]
 
 
 def check_searchable(surfaces: int, max_matched: int) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from emulator.base.arrays import BoolArray, FloatArray
+from emulator.base.arrays import FloatArray, best_of_each_row
 from emulator.matching.protocol import Budget, Matching
 from emulator.precoding.problem import Problem
 
@@ -16,19 +16,17 @@ def strengths(problem: Problem) -> FloatArray:
     return np.einsum("rkpn,rpn->kr", (np.abs(channels.reflected) ** 2).sum(axis=3), lit)
 
 
-def best_of_each_row(scores: FloatArray, count: int) -> BoolArray:
-    ranks = np.argsort(-scores, axis=-1, kind="stable").argsort(axis=-1)
-    return ranks < count
-
-
 def match_all(problem: Problem, budget: Budget) -> Matching:
-    return Matching(np.ones(problem.pairs.shape, bool))
+    return Matching(budget.allowed(problem.pairs.shape))
 
 
 def match_strongest(problem: Problem, budget: Budget) -> Matching:
-    scores = strengths(problem)
+    scores = strengths(problem) * budget.allowed(problem.pairs.shape)
     return Matching(best_of_each_row(scores, budget.max_matched) & (scores > 0))
 
 
 def match_random(problem: Problem, budget: Budget) -> Matching:
-    return Matching(best_of_each_row(problem.rng.random(problem.pairs.shape), budget.max_matched))
+    allowed = budget.allowed(problem.pairs.shape)
+    return Matching(
+        best_of_each_row(problem.rng.random(allowed.shape) + allowed, budget.max_matched)
+    )

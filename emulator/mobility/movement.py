@@ -38,6 +38,25 @@ class StaticInDisc:
         return Linear(position_m, np.zeros(3))(duration_s, rng)
 
 
+def dropped(
+    count: int, area_m: FloatArray, height_m: float, rng: np.random.Generator
+) -> FloatArray:
+    """Uniformly between two corners [2, 2]. A higher count keeps the places of a lower one."""
+    ground_m = rng.uniform(area_m.min(axis=0), area_m.max(axis=0), (count, 2))
+    return np.column_stack([ground_m, np.full(count, height_m)])
+
+
+@dataclass(frozen=True, eq=False)
+class StaticInArea:
+    count: int
+    area_m: FloatArray
+    height_m: float
+
+    def __call__(self, duration_s: float, rng: np.random.Generator) -> list[Track]:
+        position_m = dropped(self.count, self.area_m, self.height_m, rng)
+        return Linear(position_m, np.zeros(3))(duration_s, rng)
+
+
 @dataclass(frozen=True, eq=False)
 class RandomWaypoint:
     """Users start uniformly in a rectangle, and walk to one uniform waypoint after another."""

@@ -65,7 +65,7 @@ def _rater(
     """One user's rate with the scheme's surfaces and without any, on exact channels."""
     scheme, hardware = scenario.schemes[name], surface_parts.hardware(scenario, name)
     controller, reach = controllers.controller(scenario, name, streams), meters.reach(scheme)
-    link = spectrum.link_rate(scenario)
+    link = spectrum.link_rate(scenario, name)
     alone = replace(controller, max_power_w=physics.max_power_w(scenario))
     budget = Budget(match_limit(scenario, name), lambda pairs: 0.0, 0.0)
 
@@ -101,6 +101,10 @@ def _chosen(scenario: Scenario, scheme: str | None) -> str:
     if name not in using or not scenario.ris.used:
         raise origin_of(scenario).error(
             ["schemes", name], "has no surfaces, so there is no gain to draw"
+        )
+    if scenario.schemes[name].direction == "uplink":
+        raise origin_of(scenario).error(
+            ["schemes", name], "is an uplink, and a coverage map is of the downlink"
         )
     if surface_parts.hardware(scenario, name).groups.size > 1:
         cause = "sets elements in groups, which a coverage map cannot; set csi.group_size to 1"
@@ -150,7 +154,7 @@ def coverage(
     table = pd.DataFrame({"x_m": x_m, "y_m": y_m, "rate": with_them, "rate_without": without})
     gain = with_them - without
     return Coverage(
-        table.assign(gain=gain, gain_bps=gain * spectrum.link_rate(scenario).bandwidth_hz),
+        table.assign(gain=gain, gain_bps=gain * spectrum.link_rate(scenario, name).bandwidth_hz),
         name,
         step,
         physics.station_positions(scenario).tolist(),

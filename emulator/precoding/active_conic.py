@@ -32,7 +32,7 @@ class _Steps:
     def stations(self, W: ComplexArray, phi: ComplexArray) -> ComplexArray:
         (x, target), (P, T, _) = self._transform(W, phi), W.shape
         rows = np.einsum("pku,pkut->pkt", x, self.scaled.effective(phi.ravel()))
-        fit = StationFit(rows, target, len(self._problem.max_power_w))
+        fit = StationFit(rows, target, len(self._problem.max_power_w), self.scaled.allowed)
         through = self.scaled.incident.reshape(P, *phi.shape, T) * np.abs(phi)[..., None]
         room = self._budget - P * self._noise * (np.abs(phi) ** 2).sum(axis=1)
         loads = (

@@ -6,10 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import end_to_end
 from emulator.precoding.nonideal import as_passive
-from emulator.precoding.problem import Precoding, Problem, subset_notice, surfaces_in_use
+from emulator.precoding.partial import adjoint, nulling_floor, regularised
+from emulator.precoding.problem import Precoding, Problem, serves, subset_notice, surfaces_in_use
 from emulator.precoding.rates import rate_of
 from emulator.precoding.rounding import roundings
 from emulator.precoding.subproblems import Scaled
@@ -21,23 +22,19 @@ DEPENDENT = 1e-10  # a user with this share of its power left beside the others'
 BACKOFF_ROUNDS = 40
 
 
-def _adjoint(matrix: ComplexArray) -> ComplexArray:
-    return matrix.conj().swapaxes(-1, -2)
-
-
 def _unit(beams: ComplexArray) -> ComplexArray:
     return beams / np.maximum(np.linalg.norm(beams, axis=-2, keepdims=True), 1e-300)
 
 
 def _strongest_rows(channel: ComplexArray) -> ComplexArray:
     """Each user listens along its strongest mode: [p, k, t] from [p, k, u, t]."""
-    modes = np.linalg.eigh(channel @ _adjoint(channel))[1][..., -1:]
-    return (_adjoint(modes) @ channel)[:, :, 0]
+    modes = np.linalg.eigh(channel @ adjoint(channel))[1][..., -1:]
+    return (adjoint(modes) @ channel)[:, :, 0]
 
 
 def _regularised(rows: ComplexArray, load: float) -> ComplexArray:
-    gram = rows @ _adjoint(rows) + load * np.eye(rows.shape[-2])
-    return _adjoint(np.asarray(np.linalg.solve(gram, rows), complex))
+    gram = rows @ adjoint(rows) + load * np.eye(rows.shape[-2])
+    return adjoint(np.asarray(np.linalg.solve(gram, rows), complex))
 
 
 def _separable(rows: ComplexArray, weights: FloatArray) -> list[int]:
@@ -57,12 +54,12 @@ def _separable(rows: ComplexArray, weights: FloatArray) -> list[int]:
 
 
 def _mrt(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
-    return _unit(_adjoint(_strongest_rows(channel)))
+    return _unit(adjoint(_strongest_rows(channel)))
 
 
 def _zf(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
     rows = _strongest_rows(channel)
-    beams = np.zeros_like(_adjoint(rows))
+    beams = np.zeros_like(adjoint(rows))
     for p, own in enumerate(rows):
         if taken := _separable(own, weights):
             beams[p][:, taken] = np.linalg.pinv(_unit(own[taken].T).T)
@@ -81,6 +78,19 @@ def _local_rzf(channel: ComplexArray, weights: FloatArray, stations: int) -> Com
     rows = channel[:, :, 0].reshape(P, K, stations, -1).swapaxes(1, 2)
     beams = _unit(_regularised(rows, P * K)) * np.linalg.norm(rows, axis=-1)[:, :, None]
     return beams.reshape(P, -1, K)
+
+
+def _in_clusters(
+    name: str, channel: ComplexArray, allowed: BoolArray, stations: int
+) -> ComplexArray:
+    """Each user's beam from its own antennas [t, k] alone, which null as many as they can."""
+    if name == "local_rzf":
+        return _local_rzf(channel, np.ones(0), stations) * allowed
+    rows, (P, K) = _strongest_rows(channel), channel.shape[:2]
+    if name == "mrt":
+        return _unit(adjoint(rows) * allowed)
+    floor = nulling_floor(rows) if name == "zf" else np.full(len(allowed), P * K / stations)
+    return _unit(regularised(rows, floor, allowed))
 
 
 Beams = Callable[[ComplexArray, FloatArray, int], ComplexArray]
@@ -121,7 +131,7 @@ def strongest_setting(problem: Problem) -> ComplexArray:
         ):  # the slowest mode: all against the direct path
             turn = np.exp(1j * np.angle(np.vdot(channel - scaled.direct, scaled.direct * weights)))
             weighted = (scaled.direct + turn * (channel - scaled.direct)) * weights
-        pull = (scaled.reflected.conj() * (weighted @ _adjoint(scaled.incident)[:, None])).sum(
+        pull = (scaled.reflected.conj() * (weighted @ adjoint(scaled.incident)[:, None])).sum(
             (0, 1, 2)
         )
         phi = (
@@ -149,8 +159,11 @@ class Baseline:
         )
         stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, K, -1, B * M)
         W = np.zeros((P, B * M, K), complex)
-        if served.any():
+        allowed = serves(problem).repeat(M, axis=0)[:, served]
+        if served.any() and allowed.all():
             W[..., served] = beams(stacked[:, served], problem.weights[served], B)
+        elif served.any():
+            W[..., served] = _in_clusters(self.name, stacked[:, served], allowed, B)
         w = W.reshape(P, B, M, K).transpose(1, 0, 3, 2)
         load = np.sum(np.abs(w) ** 2, axis=(1, 2, 3), keepdims=True)
         return np.ascontiguousarray(

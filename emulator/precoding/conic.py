@@ -41,12 +41,14 @@ def stations(fit: StationFit, loads: Iterable[ComplexArray] = ()) -> ComplexArra
     fitted = cp.hstack([_real(rows) @ block for rows, block in zip(fit.rows, blocks, strict=True)])
     owner = np.tile(np.repeat(np.arange(fit.stations), T // fit.stations), 2)
     budgets = [cp.norm(W[np.flatnonzero(owner == b)], "fro") <= 1 for b in range(fit.stations)]
+    if not np.all(fit.allowed):
+        budgets += [block[np.tile(np.logical_not(fit.allowed), (2, 1))] == 0 for block in blocks]
     for load in loads:
         sent = cp.hstack([_real(rows) @ block for rows, block in zip(load, blocks, strict=True)])
         budgets.append(cp.norm(sent, "fro") <= 1)
     solve(cp.Problem(cp.Minimize(_misfit(fitted, np.hstack(list(fit.target)))), budgets))
     parts = np.array([block.value for block in blocks])
-    return parts[:, :T] + 1j * parts[:, T:]
+    return (parts[:, :T] + 1j * parts[:, T:]) * fit.allowed
 
 
 def surface_misfit(fit: SurfaceFit) -> tuple[cp.Variable, Any]:

@@ -39,6 +39,7 @@ class Network(NamedTuple):
     gain: FloatArray
     weights: FloatArray
     space: FloatArray
+    serving: BoolArray = np.zeros((0, 0), bool)
 
 
 def _network(known: Channels, pairs: BoolArray, gain: FloatArray, weights: FloatArray) -> Network:
@@ -48,7 +49,10 @@ def _network(known: Channels, pairs: BoolArray, gain: FloatArray, weights: Float
 
 def links_of(problem: Problem) -> Network:
     gain = np.sqrt(problem.max_power_w) / math.sqrt(problem.noise_w)
-    return _network(problem.channels, problem.pairs, gain, problem.weights)
+    network = _network(problem.channels, problem.pairs, gain, problem.weights)
+    if problem.serving is None or problem.serving.all():
+        return network
+    return network._replace(serving=np.ascontiguousarray(problem.serving))
 
 
 def improve(

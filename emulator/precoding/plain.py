@@ -52,7 +52,7 @@ def improve(
     while len(history) <= max_iterations and not converged:
         stations = scaled.station_fit(W, phi)
         if stations.rows.any():
-            W = _better(stations, W, minimise(stations, W))
+            W = _better(stations, W, minimise(stations, W)) * scaled.allowed
         surfaces = scaled.surface_fit(W, phi)
         in_use = surfaces.heard.any(axis=(0, 1)) & surfaces.beams.any(axis=(0, 2))
         if in_use.any():

@@ -1,7 +1,7 @@
 """What a precoder is asked, and what it answers."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -34,6 +34,18 @@ class Problem:
     rng: np.random.Generator  # keyed by the slot, so that runs repeat
     previous_w: ComplexArray | None = None  # [b, p, k, m], given only for a warm start
     surface: Surface = PASSIVE  # its `project(reflection, phases)` gives what can be set
+    serving: BoolArray | None = None  # [b, k], who serves whom; None is everyone
+    uplink: "Senders | None" = None  # if users send. `w` is then the stations' combiner
+
+
+class Senders(NamedTuple):
+    power_w: float  # of each user, in equal parts on its subcarriers
+    doubt: FloatArray  # [b, k], the error power of an estimated coefficient
+
+
+def serves(problem: Problem) -> BoolArray:
+    shape = problem.channels.direct.shape[:2]
+    return np.ones(shape, bool) if problem.serving is None else problem.serving
 
 
 def with_surfaces_at(problem: Problem, reflection: ComplexArray) -> Problem:

@@ -15,6 +15,7 @@ from emulator.precoding.problem import (
     Precoding,
     Problem,
     refusal_of,
+    serves,
     snapshot_problem,
     surfaces_in_use,
 )
@@ -129,9 +130,9 @@ class JointPrecoder:
         if previous is None:
             drawn = random_phases(rng, reflection.shape)
             reflection = np.where(surfaces_in_use(problem.pairs), drawn, reflection)
-        if self.solver != "fast":
-            w = _papers_start(problem, previous)
-            return plain.improve(problem, w, reflection, self.solver, tolerance, limit)
+        if self.solver != "fast" or not (self.accelerate or serves(problem).all()):
+            w, steps = _papers_start(problem, previous), self.solver.replace("fast", "pds")
+            return plain.improve(problem, w, reflection, steps, tolerance, limit)
         if not self.accelerate:
             w, share = _papers_start(problem, previous), 0.0
         elif previous is None:
@@ -173,7 +174,8 @@ def _papers_start(problem: Problem, previous: ComplexArray | None) -> ComplexArr
     shape = problem.channels.w_shape
     amplitude = np.sqrt(problem.max_power_w / np.prod(shape[1:]))[:, None, None, None]
     fresh = amplitude * random_phases(problem.rng, shape)
-    return fresh if previous is None else (1 - FRESH_SHARE) * previous + FRESH_SHARE * fresh
+    w = fresh if previous is None else (1 - FRESH_SHARE) * previous + FRESH_SHARE * fresh
+    return w * serves(problem)[:, None, :, None]
 
 
 def precode(

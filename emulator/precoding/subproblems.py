@@ -8,8 +8,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.precoding.problem import Problem
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.precoding.problem import Problem, serves
 from emulator.precoding.rates import receive
 
 
@@ -20,12 +20,13 @@ class StationFit:
     rows: ComplexArray  # [p, k, t]
     target: ComplexArray  # [p, k, j]
     stations: int
+    allowed: BoolArray | bool = True  # [t, j]: where W may be other than zero
 
     def apply(self, W: ComplexArray) -> ComplexArray:
-        return self.rows @ W
+        return self.rows @ (W * self.allowed)
 
     def adjoint(self, residual: ComplexArray) -> ComplexArray:
-        return self.rows.conj().swapaxes(1, 2) @ residual
+        return self.rows.conj().swapaxes(1, 2) @ residual * self.allowed
 
     def ball_sums(self, values: FloatArray) -> FloatArray:
         """For each entry of W, the sum of `values` over its station."""
@@ -79,13 +80,13 @@ class Scaled:
             P, elements, B * M
         )
         self.reflected = reflected.transpose(2, 1, 3, 0, 4).reshape(P, K, U, elements)
-        self.weights = problem.weights
+        self.weights, self.allowed = problem.weights, serves(problem).repeat(M, axis=0)
         self._amplitude = np.sqrt(problem.max_power_w)[:, None, None, None]
 
     def stacked(self, w: ComplexArray) -> ComplexArray:
         """W [p, t, j] from w [b, p, k, m] in √W."""
         B, P, K, M = w.shape
-        return (w / self._amplitude).transpose(1, 0, 3, 2).reshape(P, B * M, K)
+        return (w / self._amplitude).transpose(1, 0, 3, 2).reshape(P, B * M, K) * self.allowed
 
     def unstacked(self, W: ComplexArray) -> ComplexArray:
         P, _, K = W.shape
@@ -109,13 +110,12 @@ class Scaled:
     def station_fit(self, W: ComplexArray, phi: ComplexArray) -> StationFit:
         channel = self.effective(phi)
         _, x, target = self.transform(channel, W)
-        return StationFit(np.einsum("pku,pkut->pkt", x, channel), target, len(self._amplitude))
+        return StationFit(
+            np.einsum("pku,pkut->pkt", x, channel), target, len(self._amplitude), self.allowed
+        )
 
-    def surface_fit(
-        self, W: ComplexArray, phi: ComplexArray, channel: ComplexArray | None = None
-    ) -> SurfaceFit:
-        """The fit at the point; `channel` replaces the effective one in the auxiliary variables."""
-        _, x, target = self.transform(self.effective(phi) if channel is None else channel, W)
+    def surface_fit(self, W: ComplexArray, phi: ComplexArray) -> SurfaceFit:
+        _, x, target = self.transform(self.effective(phi), W)
         direct = np.einsum("pku,pkut->pkt", x, self.direct) @ W
         heard = np.einsum("pku,pkue->pke", x, self.reflected)
         return SurfaceFit(heard, self.incident @ W, target - direct)

@@ -43,7 +43,7 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
 
 def _schemes(scenario: Scenario, users: int) -> Iterator[str]:
     independent, frame = scenario.channel.fading == "independent", scenario.time.slots_per_frame
-    scattering = scenario.channel.incident.rician_factor < np.inf
+    scattering = scenario.channel.incident.scatters
     for name, scheme in scenario.schemes.items():
         csi = csi_of(scenario, name)
         antennas = scenario.base_stations.used * scenario.base_stations.antennas
@@ -62,7 +62,7 @@ def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> 
     dense = min(grid.across, grid.up) < 0.49 and scenario.ris.used
     if channel.ray_tracing:
         surfaces = scenery.mounted(scenario, scenery.mounts(scenario))
-    scatters = channel.reflected.rician_factor < np.inf and not channel.ray_tracing
+    scatters = channel.reflected.scatters and not channel.ray_tracing
     if dense and channel.fading != "spatial" and scatters:
         yield "elements under half a wavelength apart fade alike; for that, set fading: spatial"
     if dense and scenario.ris.pattern == "isotropic":
@@ -94,7 +94,9 @@ def _distances(scenario: Scenario, tracks: list[Track]) -> Iterator[str]:
             f"a user comes within {nearest_m:.2g} m of a station or surface; "
             f"under {REFERENCE_M:g} m the path loss is that of {REFERENCE_M:g} m"
         )
-    if nearest_m > max(FAR_M, np.linalg.norm(np.ptp(sites, axis=0))):
+    if not scenario.channel.wrap_m and nearest_m > max(
+        FAR_M, np.linalg.norm(np.ptp(sites, axis=0))
+    ):
         yield (
             f"all users are far outside the network: the nearest is {nearest_m:,.0f} m from any "
             "station or surface; for a trace, check offset_m and origin"

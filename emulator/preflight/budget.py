@@ -1,22 +1,25 @@
 """What each scheme's pilots will cost and buy, worked out before a run."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from emulator.assembly import meters, physics, spectrum
 from emulator.assembly.population import Population
+from emulator.assembly.surface_parts import station_power_w
 from emulator.assembly.true_channels import channel_source
 from emulator.base.arrays import FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.axes import AXES
+from emulator.channel.geometry import linear_arrays
+from emulator.channel.propagation import Tr38901
 from emulator.csi.air.meter import PilotMeter
 from emulator.csi.air.pilots import least_squares
 from emulator.csi.overhead import frame_symbols
 from emulator.mobility.track import Positions
-from emulator.scenario.schema import Scenario, csi_of, match_limit
+from emulator.scenario.schema import Scenario, csi_of, match_limit, surveyed
 
 SAMPLED_USERS = 64
 
@@ -49,7 +52,7 @@ def costs(scenario: Scenario, name: str, users: int, matched: bool = True) -> Co
         if real
         else meters.delta_meter(scenario, name, Streams(0), False)
     )
-    survey = meter.cost(users, users * scenario.ris.used * bool(limit), True)
+    survey = meter.cost(users, users * surveyed(scenario, name) * bool(limit), True)
     training = meter.cost(users, users * limit * matched, real and limit == scenario.ris.used)
     sounding = meter.cost(users, 0, False)
     period = frame if scheme.surface_every == "auto" else scheme.surface_every
@@ -58,8 +61,16 @@ def costs(scenario: Scenario, name: str, users: int, matched: bool = True) -> Co
 
 
 def _path_gains(scenario: Scenario, name: str, tx_m: FloatArray, rx_m: FloatArray) -> FloatArray:
-    apart_m = np.linalg.norm(rx_m - tx_m[:, None], axis=2)
-    return physics.link_type(scenario, name).gain(apart_m, tx_m[:, 2:], rx_m[:, 2])
+    """Where the line of sight is left to chance, that of the likelier case."""
+    offset_m = replace(linear_arrays(tx_m, 1), wrap_m=physics.wrap_m(scenario)).towards(rx_m)
+    link, ends = (
+        physics.link_type(scenario, name),
+        (np.linalg.norm(offset_m, axis=2), tx_m[:, 2:], rx_m[:, 2]),
+    )
+    if not (link.in_sight and isinstance(link.path_loss, Tr38901)):
+        return link.gain(*ends)
+    chance = link.path_loss.chance_of_sight(np.linalg.norm(offset_m[..., :2], axis=2), rx_m[:, 2])
+    return np.where(chance > 0.5, link.in_sight.gain(*ends), link.gain(*ends))
 
 
 def link_gains(scenario: Scenario, population: Population) -> Gains:
@@ -115,7 +126,7 @@ def _most_gained(scenario: Scenario, name: str, users: int, gains: Gains) -> flo
     coherent = (np.pi / 4 * N) ** 2 / csi_of(scenario, name).group_size
     untrained = direct + N * cascade.sum(axis=2)
     trained = untrained + coherent * (cascade * known).sum(axis=2)
-    each = M * physics.max_power_w(scenario) / (pilot_meter(scenario, name).uplink.noise_w)
+    each = M * station_power_w(scenario, name) / (pilot_meter(scenario, name).uplink.noise_w)
     low, high = (
         np.log1p(each @ g / (spectrum.subcarriers(scenario) * users)).sum()
         for g in (untrained, trained)

@@ -7,7 +7,7 @@ from emulator.channel.fading import WAVES
 from emulator.channel.spatial import ARRIVALS
 from emulator.csi.paper.tracking import TAPS
 from emulator.preflight.scenes import tracing_bytes
-from emulator.scenario.schema import Scenario, ages, csi_of, match_limit
+from emulator.scenario.schema import Scenario, ages, csi_of, match_limit, surveyed
 
 LIBRARY_BYTES = 450e6  # Python with NumPy, Numba, CVXPY, Arrow and Matplotlib
 TYPICAL_INSTANTS = 8
@@ -30,7 +30,7 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
     if ages(scenario):
         total += TYPICAL_INSTANTS * _COMPLEX * to_users
     if scenario.channel.fading == "doppler":
-        scattering = scenario.channel.incident.rician_factor < float("inf")
+        scattering = scenario.channel.incident.scatters
         total += 8 * WAVES * draws * (to_users + scattering * incident)
     if scenario.channel.fading == "spatial":
         total += 8 * ARRIVALS * (draws * P * (B * M + R * N) + (B + R) * K * (U + 2))
@@ -39,14 +39,16 @@ def memory_estimate(scenario: Scenario, users: int) -> float:
     solver = _COMPLEX * B * B
     for name, scheme in scenario.schemes.items():
         if (csi := csi_of(scenario, name)).is_real and match_limit(scenario, name):
-            cascades = _COMPLEX * B * M * P * U * R * N  # of one user
+            cascades = _COMPLEX * B * M * P * U * surveyed(scenario, name) * N  # of one user
             total += cascades * K / csi.group_size  # a survey's pilots, until it ends
             solver = max(solver, cascades * (2 * K / csi.group_size + 4 * min(K, 4)))
             if scheme.phases not in ("ideal", "continuous") or scheme.surface.states:
-                solver += 4 * _COMPLEX * (R * N / csi.group_size) ** 2
+                solver += 4 * _COMPLEX * (surveyed(scenario, name) * N / csi.group_size) ** 2
         total += _COMPLEX * incident + scheme.tracking * TAPS * snapshot / 2
         if scheme.solver == "cvxpy":
             solver = max(solver, 1000 * P * K * K * R * N)
         if scheme.matching == "lcr" and match_limit(scenario, name):
-            solver = max(solver, 12 * R**4)  # the cone's dense Hessian block and its factor
+            solver = max(
+                solver, 12 * min(R, max(14, match_limit(scenario, name))) ** 4
+            )  # the cone's dense Hessian block and its factor
     return total + solver + tracing_bytes(scenario)

@@ -18,6 +18,7 @@ from emulator.matching.quadratic import check_searchable
 from emulator.precoding.problem import refusal_of
 from emulator.preflight.budget import pilot_meter
 from emulator.preflight.footprint import LIBRARY_BYTES, memory_estimate
+from emulator.preflight.networks import check_network
 from emulator.preflight.ofdm import check_band
 from emulator.preflight.scenes import check_scene
 from emulator.scenario.groups import WaypointGroup
@@ -29,6 +30,7 @@ from emulator.scenario.schema import (
     match_limit,
     origin_of,
     plugins_of,
+    surveyed,
 )
 
 ON_TOP_M = 0.1
@@ -43,6 +45,7 @@ def check(scenario: Scenario) -> Population:
     check_band(scenario)
     _check_memory(scenario, declared_users(scenario))
     _check_schemes(scenario)
+    check_network(scenario)
     _check_surfaces(scenario)
     _check_walks(scenario)
     population = populate(scenario, Streams(scenario.seed))
@@ -65,7 +68,7 @@ def _check_sites(scenario: Scenario) -> None:
         ("base_stations", stations, "max_power_dbm", stations.max_power_dbm),
         ("ris", ris, "facing", ris.facing),
     ]:
-        listed = len(sites.positions_m)
+        listed = sites.used if sites.area_m else len(sites.positions_m)
         if sites.used > listed:
             raise error([section, "count"], f"is {sites.used}, but positions_m lists only {listed}")
         if values is not None and len(values) not in (1, listed):
@@ -82,9 +85,14 @@ def _check_links(scenario: Scenario) -> None:
     for name in AXES:
         link: Link = getattr(scenario.channel, name)
         unread = ("los",) if link.model == "paper" else ("reference_db", "exponent")
-        for key in unread:
+        for key in unread + ("rician_factor",) * (link.los == "random"):
             if getattr(link, key) != type(link).model_fields[key].default and not origin.swept:
-                raise origin.error(["channel", name, key], f"does not apply to model {link.model}")
+                to = (
+                    "los: random, which has the standard's"
+                    if key == "rician_factor"
+                    else f"model {link.model}"
+                )
+                raise origin.error(["channel", name, key], f"does not apply to {to}")
 
 
 def _check_memory(scenario: Scenario, users: int) -> None:
@@ -97,9 +105,9 @@ def _check_memory(scenario: Scenario, users: int) -> None:
     if needed > allowed:
         sizes = physics.sizes(scenario, users)
         paths = {
-            "B": ["base_stations", "positions_m"],
+            "B": ["base_stations", "count" if scenario.base_stations.area_m else "positions_m"],
             "M": ["base_stations", "antennas"],
-            "R": ["ris", "positions_m"],
+            "R": ["ris", "count" if scenario.ris.area_m else "positions_m"],
             "N": ["ris", "elements"],
             "K": ["users", "groups"],
             "U": ["users", "antennas"],
@@ -121,7 +129,7 @@ def _check_schemes(scenario: Scenario) -> None:
             raise error(["schemes", name, "max_matched"], cause)
         if scheme.matching == "exhaustive":
             with origin_of(scenario).blaming(["schemes", name, "matching"], "is too large"):
-                check_searchable(surfaces, match_limit(scenario, name))
+                check_searchable(surveyed(scenario, name), match_limit(scenario, name))
         for key in ("solver", "matching"):
             if getattr(scheme, f"{key}_options") and getattr(scheme, key) not in plugins:
                 cause = f"is for plugins, and {getattr(scheme, key)} is built in"
@@ -139,9 +147,13 @@ def _check_walks(scenario: Scenario) -> None:
 
 
 def _check_spacing(scenario: Scenario, population: Population) -> None:
-    """Positions that the scenario spells out. Random walks and traces only get a warning."""
+    """Positions that the scenario spells out. Drops, walks and traces only get a warning."""
     error = origin_of(scenario).error
     stations, surfaces = physics.station_positions(scenario), physics.surface_positions(scenario)
+    stations, surfaces = (
+        stations[: len(scenario.base_stations.positions_m)],
+        surfaces[: len(scenario.ris.positions_m)],
+    )
     for r, surface in enumerate(surfaces):
         for b in np.flatnonzero(np.linalg.norm(stations - surface, axis=1) < ON_TOP_M):
             raise error(["ris", "positions_m", r], f"puts surface {r} on top of station {b}")
@@ -199,13 +211,13 @@ def _check_pilots(scenario: Scenario, users: int) -> None:
             cause = "is for estimator delta; on real pilots, estimator kalman tracks"
             raise error(["schemes", name, "tracking"], cause)
         meter, users = pilot_meter(scenario, name), max(users, 1)
-        if meter.sounding_symbols(users) >= slot_symbols:
+        if meter.cost(users, 0, False) >= slot_symbols:
             raise error(
                 csi_key(scenario, name, "repeats" if meter.repeats > 1 else "estimator"),
-                f"gives a sounding of {meter.sounding_symbols(users):,} symbols for {users} users, "
+                f"gives a sounding of {meter.cost(users, 0, False):,} symbols for {users} users, "
                 f"but a slot has only {slot_symbols:,g}; lower repeats, or lengthen the slot",
             )
-        slots = meters.survey_slots(meter, users, scenario.ris.used)
+        slots = meters.survey_slots(meter, users, surveyed(scenario, name))
         frame = scenario.time.slots_per_frame
         if trains and slots > frame and not meters.chooses_when(scenario, name):
             raise error(

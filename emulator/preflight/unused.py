@@ -33,7 +33,11 @@ def _scheme_rules(scheme: Scheme, exact: bool) -> list[Rule]:
     matching = ["matching", "matching_latency_s", "rematch_drop", "surface_every"]
     search = ["starts", "tolerance", "max_iterations", "accelerate"]
     return [
-        Rule(scheme.ris != "optimized", f"ris is {scheme.ris}", [*matching, "max_matched"]),
+        Rule(
+            scheme.ris != "optimized",
+            f"ris is {scheme.ris}",
+            [*matching, "max_matched", "candidates"],
+        ),
         Rule(scheme.ris == "absent", "ris is absent", ["phases", "surface"]),
         Rule(
             scheme.matching == "all" and scheme.max_matched != 0, "matching is all", ["max_matched"]
@@ -41,7 +45,7 @@ def _scheme_rules(scheme: Scheme, exact: bool) -> list[Rule]:
         Rule(
             exact and scheme.max_matched != 0,
             "estimator exact knows every pair",
-            ["matching", "max_matched", "matching_latency_s", "tracking"],
+            ["matching", "max_matched", "candidates", "matching_latency_s", "tracking"],
         ),
         Rule(scheme.weights == "fixed", "weights is fixed", ["fairness_window_s"]),
         Rule(scheme.solver not in JOINT_SOLVERS, f"solver is {scheme.solver}", search),
@@ -54,7 +58,7 @@ def _csi_rules(scenario: Scenario, names: Iterable[str]) -> list[Rule]:
     if any(path[-1] in ("estimator", "csi") for path in origin_of(scenario).swept):
         return []
     used = [csi_of(scenario, name) for name in names]
-    counted, sent = ["delta", "pilots"], ["pilot_power_dbm", "repeats"]
+    counted, sent = ["delta", "pilots"], ["pilot_power_dbm", "repeats", "sequences"]
     exact = all(isinstance(csi, Exact) for csi in used)
     return [
         Rule(exact, "estimator is exact", [*counted, *sent, "delay_s", "group_size"]),
@@ -74,11 +78,23 @@ def unused_keys(scenario: Scenario) -> Iterator[str]:
         bool(channel.replay or channel.source), why, ["facing", "spacing", "pitch_m", "pattern"]
     )
     yield from _unread(scenario, ("ris",), scenario.ris, given)
+    down = all(scheme.direction == "downlink" for scheme in scenario.schemes.values())
+    down &= not any("direction" in path for path in origin_of(scenario).swept)
+    yield from _unread(
+        scenario,
+        ("users",),
+        scenario.users,
+        Rule(down, "no scheme is an uplink", ["max_power_dbm"]),
+    )
     for name in AXES:
         link = getattr(channel, name)
         read = {"extra_loss_db", "rician_factor" * (name == "incident")}
         keys = type(link).model_fields.keys() - read
-        paper = Rule(link.model == "paper", "model is paper", ["shadowing"])
+        paper = Rule(
+            link.model == "paper" and not link.shadowing_db,
+            "model is paper",
+            ["shadowing", "decorrelation_m"],
+        )
         yield from _unread(scenario, ("channel", name), link, Rule(replaced, why, keys), paper)
     yield from _unread(scenario, ("csi",), scenario.csi, *_csi_rules(scenario, scenario.schemes))
     for name, scheme in scenario.schemes.items():

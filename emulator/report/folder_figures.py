@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from emulator.base.files import replacing
 from emulator.report import slices
-from emulator.report.run_figures import plot_map, plot_rates, plot_symbols
+from emulator.report.run_figures import plot_map, plot_rates, plot_symbols, plot_throughput
 from emulator.report.study_figures import plot_best, plot_frontier, plot_study
 from emulator.report.style import FONT, new_figure, save, short
 from emulator.results.results import Results
@@ -19,8 +19,6 @@ def _overview(results: Results) -> Figure:
     figure = new_figure(2, 2)
     axes = figure.subplot_mosaic([["map", "map"], ["left", "right"]])
     plot_map(results, axes["map"])
-    if not results.manifest.buildings_m:  # to scale, a street would use little of the panel
-        axes["map"].set_aspect("auto")
     figure.suptitle(short(results.manifest.name, 80), fontsize=FONT + 2, parse_math=False)
     if results.manifest.band:
         plot_rates(results, axes["left"]).set_ylim(bottom=0)
@@ -61,6 +59,9 @@ def write_figures(results: Results, folder: Path) -> None:
         return
     runs = results.runs
     figures = {"study": _curves(results)} if len(runs) else {}
+    if len(runs):
+        figures["users"] = new_figure()
+        plot_throughput(results, figures["users"].add_subplot(), over="users")
     if slices.choice_axes(study) and runs["overhead_fraction"].any():
         figures["frontier"] = _frontiers(results)
     if len(runs) and slices.timing_keys(study):

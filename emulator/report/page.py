@@ -79,6 +79,8 @@ def _study_pictures(results: Results) -> list[Picture]:
             title += f" · {key_label(results, key)}" if key else ""
             draw = partial(plot_study, results, metric=metric, key=key)
             pictures.append(_picture(title, "Means with 95 % intervals over replications.", draw))
+    draw = partial(run_figures.plot_throughput, results, over="users")
+    pictures.append(_picture("Users", "Each user's mean, over all replications.", draw))
     if slices.timing_keys(study):
         caption = "The choice with the highest mean net rate."
         pictures.append(_picture("The best timing", caption, partial(plot_best, results)))

@@ -14,7 +14,7 @@ from matplotlib.transforms import Bbox
 from emulator.report.style import FONT, GREY
 
 BUILDING = "#dddddd"
-MAX_SURFACE_LABELS = 32
+MAX_SURFACE_LABELS, MAX_STATION_LABELS, MANY = 32, 16, 50
 # In points from the marker, in order of preference.
 _PLACES = [(0, 7), (0, -7), (1, 0), (-1, 0), (1, 7), (-1, 7), (1, -7), (-1, -7), (0, 14), (0, -14)]
 
@@ -30,13 +30,20 @@ class Label(NamedTuple):
 def draw_fixed(
     ax: Axes, stations_m: Points, surfaces_m: Points, buildings_m: Points
 ) -> tuple[list[tuple[Any, str]], list[Label]]:
-    """Gives the legend's entries and the surfaces' labels."""
+    """Gives the legend's entries and the labels, while there are few."""
     stations, surfaces = (np.array(each).reshape(-1, 3)[:, :2] for each in (stations_m, surfaces_m))
+    many = len(stations) + len(surfaces) > MANY  # then they recede behind the users
+    size = max(6 * min(MANY / (len(stations) + len(surfaces)), 1) ** 0.4, 2)
+    ink = "#777777" if many else "black"
     entries: list[tuple[Any, str]] = [
-        (ax.plot(*stations.T, "^", color="black", mec="white", mew=0.4, ms=6)[0], "station")
+        (
+            ax.plot(*stations.T, "^", color=ink, mec="white", mew=0.4 * (not many), ms=size)[0],
+            "station",
+        )
     ]
     if len(surfaces):
-        entries.append((ax.plot(*surfaces.T, "s", color=GREY, mfc="white", ms=5)[0], "surface"))
+        style: dict[str, Any] = {"color": GREY, "mfc": "white", "ms": size * 5 / 6, "mew": size / 6}
+        entries.append((ax.plot(*surfaces.T, "s", **style)[0], "surface"))
     if buildings_m:
         triangles = list(np.reshape(buildings_m, (-1, 3, 2)))
         shapes = PolyCollection(
@@ -44,7 +51,11 @@ def draw_fixed(
         )
         ax.add_collection(shapes, autolim=False)
         entries.append((Patch(color=BUILDING), "building"))
-    return entries, [Label(str(r), at, GREY) for r, at in enumerate(surfaces[:MAX_SURFACE_LABELS])]
+    labels = [Label(str(r), at, GREY) for r, at in enumerate(surfaces)] * (
+        len(surfaces) <= MAX_SURFACE_LABELS
+    )
+    numbered = [Label(f"B{b}", at, "black") for b, at in enumerate(stations)]
+    return entries, labels + numbered * (len(stations) <= MAX_STATION_LABELS)
 
 
 class _Arranger(Artist):

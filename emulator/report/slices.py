@@ -44,15 +44,22 @@ def cut(
 
     An axis is held at its value in `where`, or else at the scenario's own.
     """
-    study, summary = study_of(results), in_mbps(results.summary())
-    held = dict(enumerate(study.held))
+    return held(results, in_mbps(results.summary()), free, where)
+
+
+def held(
+    results: Results, summary: pd.DataFrame, free: Collection[int], where: Mapping[str, Any] | None
+) -> tuple[pd.DataFrame, str]:
+    """Likewise, of any table with the swept keys."""
+    study = study_of(results)
+    fixed = dict(enumerate(study.held))
     for key, value in (where or {}).items():
         axis = axis_of(study, key)
         if value not in study.values[key]:
             raise InputError(f"{key} is never {value!r}; its values are {study.values[key]}")
-        held[axis] = study.values[key].index(value)
+        fixed[axis] = study.values[key].index(value)
     words = []
-    for axis, step in held.items():
+    for axis, step in fixed.items():
         if axis not in free:
             summary, key = summary[steps(study, summary, axis) == step], study.axes[axis][0]
             words.append(f"{key.rpartition('.')[2]} = {short(study.values[key][step], 20)}")

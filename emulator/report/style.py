@@ -28,7 +28,7 @@ _KEY_UNITS = {"m": "m", "s": "s", "mps": "m/s", "hz": "Hz", "dbm": "dBm", "db": 
 
 def metric_label(results: Results, metric: str, name: str = "") -> str:
     unit = METRICS[metric].unit_in(results.manifest.band)
-    return (name or METRICS[metric].name) + ("\n" if len(unit) > 20 else " ") + f"({unit})"
+    return f"{name or METRICS[metric].name} ({unit})".replace(", summed", ",\nsummed")
 
 
 def in_mbps(table: pd.DataFrame) -> pd.DataFrame:

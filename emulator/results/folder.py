@@ -25,7 +25,7 @@ from emulator.results.store import DAMAGE, LISTED, RUNS, WARNED, Piece, opened
 SCENARIO, SUMMARY, REPORT, CHANNELS = "scenario.yaml", "summary.csv", "report.html", "channels.npz"
 _FIGURES = [
     f"{name}.{kind}"
-    for name in ("overview", "study", "frontier", "best")
+    for name in ("overview", "study", "frontier", "best", "users")
     for kind in ("png", "pdf")
 ]
 _DERIVED = [SUMMARY, REPORT, CHANNELS, *_FIGURES]

@@ -7,7 +7,9 @@ from typing import Any
 from emulator.base.text import value_text
 from emulator.results.columns import METRICS
 from emulator.results.results import Results
+from emulator.results.spread import user_means
 
+MANY_USERS = 30
 _RATES = ["sum_rate", "net_sum_rate", "overhead_fraction"]
 
 
@@ -81,3 +83,17 @@ def sentence(results: Results) -> str:
         spent = f"{100 * gross['overhead_fraction']:.1f} % of its symbols on pilots"
         text += f" {gross['scheme']} leads before pilots, but spends {spent}."
     return text
+
+
+def spread_table(results: Results) -> tuple[list[str], list[list[str]]] | None:
+    """Quantiles of users' mean throughputs, where one network has enough of them."""
+    if results.manifest.study and results.manifest.study.values:
+        return None
+    groups = user_means(results).groupby("scheme", sort=False)["throughput_bps"]
+    if not len(groups) or groups.size().max() < MANY_USERS:
+        return None
+    rows = [
+        [str(name), *(_number(bps / 1e6, 3) for bps in own.quantile([0.05, 0.5, 0.95]))]
+        for name, own in groups
+    ]
+    return ["users' Mbit/s", "worst 5 %", "median", "best 5 %"], rows

@@ -1,6 +1,6 @@
 """The schema of `csi`, at the top level and in a scheme."""
 
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import Field, JsonValue, create_model
 
@@ -28,6 +28,11 @@ class Csi(Section):
     """For real pilots: adjacent elements that are trained and set as one."""
     ports: Count | None = None
     """With a band: the orthogonal pilots in one OFDM symbol; by default 12."""
+    sequences: Count | None = None
+    """For real pilots: users share this many in a sounding, and contaminate each other; by default
+    each has its own."""
+    gains: Literal["learnt", "known"] = "learnt"
+    """Long-term gains are `learnt` from pilots, or `known` to the estimator and the clusters."""
     estimator_options: dict[str, JsonValue] = Field({})
     """Keyword arguments for a plugin estimator."""
 

@@ -105,6 +105,7 @@ PowerDbm = Annotated[float, Field(ge=-150, le=100)]
 GainDbi = Annotated[float, Field(ge=-50, le=80)]
 Point = Annotated[list[Metres], Field(min_length=3, max_length=3)]
 GroundPoint = Annotated[list[Metres], Field(min_length=2, max_length=2)]
+Area = Annotated[list[GroundPoint], Field(min_length=2, max_length=2)]
 Velocity = Annotated[
     list[Annotated[float, Field(ge=-1e4, le=1e4)]], Field(min_length=3, max_length=3)
 ]

@@ -7,6 +7,7 @@ from pydantic import Discriminator, Field, JsonValue, Tag, ValidationInfo, model
 from emulator.formats.traces.options import TraceOptions
 from emulator.mobility.track import USER_HEIGHT_M
 from emulator.scenario.fields import (
+    Area,
     Count,
     FilePath,
     GainDbi,
@@ -15,6 +16,7 @@ from emulator.scenario.fields import (
     Metres,
     Name,
     Point,
+    PowerDbm,
     Seconds,
     Section,
     Speed,
@@ -45,16 +47,19 @@ class StaticGroup(_Group):
     """[x, y, z] of each user."""
     disc: Disc | None = None
     """Instead of `positions_m`: users stand at random in this disc, anew in each replication."""
+    area_m: Area | None = None
+    """Likewise, between two opposite [x, y] corners."""
     count: Count | None = None
-    """The number of users in `disc`."""
+    """The number of users in `disc` or `area_m`."""
     height_m: Metres = USER_HEIGHT_M
-    """The antenna height of users in `disc`."""
+    """The antenna height of those users."""
 
     @model_validator(mode="after")
     def _placed_one_way(self) -> Self:
         listed = self.positions_m is not None
-        if listed == (self.disc is not None) or listed == (self.count is not None):
-            raise ValueError("needs either positions_m, or disc and count")
+        ways = listed + (self.disc is not None) + (self.area_m is not None)
+        if ways != 1 or listed == (self.count is not None):
+            raise ValueError("needs either positions_m, or disc and count, or area_m and count")
         if listed and self.height_m != USER_HEIGHT_M:
             raise ValueError("takes its heights from positions_m, so height_m does not apply")
         return self
@@ -78,7 +83,7 @@ class WaypointGroup(_Group):
     mobility: Literal["random_waypoint"]
     count: Count
     """The number of users."""
-    area_m: list[GroundPoint] = Field(min_length=2, max_length=2)
+    area_m: Area
     """Two opposite [x, y] corners of the rectangle."""
     speed_mps: Annotated[list[Speed], Field(min_length=1, max_length=2), one_or_many(Speed)]
     """One speed, or the [lowest, highest] between which each leg's is drawn."""
@@ -181,6 +186,8 @@ class Users(Section):
     """U, for every user."""
     gain_dbi: GainDbi = 0.0
     """Of each antenna, in every direction."""
+    max_power_dbm: PowerDbm = 23.0
+    """Of uplink data: each user's power, over all its antennas and subcarriers."""
     groups: list[Group] = Field(min_length=1)
     """Each has a `mobility`. Users' indices run through the groups in order."""
     shift_x_m: Metres = 0.0

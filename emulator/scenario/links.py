@@ -3,7 +3,15 @@
 import math
 from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, Discriminator, Field, JsonValue, Tag, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    JsonValue,
+    Tag,
+    model_validator,
+)
 
 from emulator.scenario.fields import (
     WHOLE,
@@ -15,6 +23,15 @@ from emulator.scenario.fields import (
 )
 
 RicianFactor = Annotated[float, Field(ge=0, allow_inf_nan=True)]
+
+
+def _sight(value: object) -> object:
+    if not (isinstance(value, bool) or value == "random"):
+        raise ValueError("must be true or false, or random")
+    return value
+
+
+Sight = Annotated[bool | Literal["random"], BeforeValidator(_sight)]
 Exponent = Annotated[float, Field(ge=0, le=10)]
 
 
@@ -25,10 +42,15 @@ class Link(Section):
     """For `paper`: the gain at 1 m."""
     exponent: Exponent = 3.5
     """For `paper`: the path-loss exponent."""
-    los: bool = False
-    """For 3GPP: use the line-of-sight formulas."""
+    los: Sight = False
+    """For 3GPP: use the line-of-sight formulas. `random` draws that by the standard's probability,
+    consistently over place, and takes the standard's Rician factor."""
     shadowing: bool = True
     """For 3GPP: add log-normal shadowing that is correlated in space."""
+    shadowing_db: Annotated[float, Field(ge=0, le=40)] | None = None
+    """The shadowing's deviation; by default the standard's, or none for `paper`."""
+    decorrelation_m: Annotated[float, Field(ge=1e-3, le=1e6)] | None = None
+    """Over which its correlation falls to 1/e; by default the standard's, or 13 for `paper`."""
     rician_factor: RicianFactor = 0.0
     """Linear, not dB: 0 is Rayleigh fading and `.inf` is pure line of sight."""
     distance_m: Annotated[float, Field(ge=1, le=1e8)] | None = None
@@ -36,10 +58,14 @@ class Link(Section):
     extra_loss_db: float = Field(0.0, ge=0, le=300)
     """A further loss, such as a wall's. It also applies to channels from other sources."""
 
+    @property
+    def scatters(self) -> bool:
+        return self.rician_factor < math.inf or self.los == "random"
+
 
 class IncidentLink(Link):
     exponent: Exponent = 2.2
-    los: bool = True
+    los: Sight = True
     rician_factor: RicianFactor = math.inf
 
 
@@ -91,6 +117,11 @@ class Channel(Section):
     delay_spread_s: Annotated[float, Field(ge=0, le=1)] | None = None
     """The RMS delay spread, which correlates the subcarriers. With a band, by default TR 38.901's
     median for each link, or 100 ns for `paper`; without one, subcarriers are then independent."""
+    wrap_m: (
+        Annotated[list[Annotated[float, Field(ge=1, le=1e8)]], Field(min_length=2, max_length=2)]
+        | None
+    ) = None
+    """The ground repeats every [x, y], and a link takes the nearest copy: no user is at an edge."""
     direct: Link = Field(default_factory=Link)
     """Station to user."""
     incident: IncidentLink = Field(default_factory=IncidentLink)

@@ -146,6 +146,7 @@ class Scenario(Section):
     """What a study draws."""
 
     _origin: Origin = PrivateAttr(default_factory=Origin)
+    _replication: int = PrivateAttr(0)
 
     @property
     def is_study(self) -> bool:
@@ -168,7 +169,12 @@ def csi_of(scenario: Scenario, scheme: str) -> Csi:
         given.setdefault("estimator_options", {})  # those were for another estimator
     csi = scenario.csi.model_copy(update=given)
     if csi.estimator == "exact" and "exact" not in plugins_of(scenario):
-        return Exact(estimator="exact", pilots="none", estimator_options=csi.estimator_options)
+        return Exact(
+            estimator="exact",
+            pilots="none",
+            gains=csi.gains,
+            estimator_options=csi.estimator_options,
+        )
     return csi
 
 
@@ -184,9 +190,27 @@ def named_scheme(scenario: Scenario, name: object) -> str:
     return name
 
 
+def surveyed(scenario: Scenario, scheme: str) -> int:
+    """How many surfaces a survey takes for each user."""
+    return min(scenario.schemes[scheme].candidates or scenario.ris.used, scenario.ris.used)
+
+
+def of_replication(scenario: Scenario, replication: int) -> Scenario:
+    """The scenario with that replication's drops. As loaded, it has those of the first."""
+    if not (scenario.base_stations.area_m or scenario.ris.area_m):
+        return scenario
+    dropped = scenario.model_copy()
+    dropped._replication = replication
+    return dropped
+
+
+def replication_of(scenario: Scenario) -> int:
+    return scenario._replication
+
+
 def match_limit(scenario: Scenario, scheme: str) -> int:
     """How many surfaces a user may get. At 0 the scheme acquires no pair."""
-    own, surfaces = scenario.schemes[scheme], scenario.ris.used
+    own, surfaces = scenario.schemes[scheme], surveyed(scenario, scheme)
     if own.ris != "optimized" or own.max_matched == 0 or own.surface.is_fixed:
         return 0
     unlimited = own.max_matched is None or own.matching == "all"

@@ -8,6 +8,7 @@ from emulator.base.errors import InputError
 from emulator.scenario.csi import SchemeCsi
 from emulator.scenario.fields import (
     WHOLE,
+    Count,
     CountOrAuto,
     Duration,
     Index,
@@ -37,6 +38,12 @@ class Scheme(Section):
     max_matched: Index | None = None
     """Surfaces for each user, 0 to R; by default no limit. With 0, no pair is ever acquired.
     `all` ignores any other value."""
+    candidates: Count | None = None
+    """Only each user's nearest surfaces are surveyed and matched. The others still reflect."""
+    serving: Count | None = None
+    """Only each user's strongest stations, by long-term gain, send to it or hear it."""
+    direction: Literal["downlink", "uplink"] = "downlink"
+    """In the `uplink`, users send and the stations combine by MMSE on their estimates."""
     ris: Literal["optimized", "random", "absent"] = "optimized"
     """`random` draws the phases once and acquires the combined channel; `absent` removes the
     surfaces."""

@@ -5,9 +5,11 @@ from typing import Annotated, ClassVar, Literal, Self
 from pydantic import Field, model_validator
 
 from emulator.scenario.fields import (
+    Area,
     Count,
     GainDbi,
     Index,
+    Metres,
     Point,
     PowerDbm,
     Rivalled,
@@ -18,14 +20,28 @@ Pitch = Annotated[float, Field(ge=1e-6, le=100)]
 
 
 class _Sites(Rivalled):
-    positions_m: list[Point]
+    positions_m: list[Point] = Field([])
     """[x, y, z] of each."""
     count: Index | None = None
-    """Use only the first of `positions_m`, so that a study can sweep their number."""
+    """Use only the first of `positions_m`, so that a study can sweep their number. With
+    `area_m`, how many are dropped."""
+    area_m: Area | None = None
+    """Instead of `positions_m`: two opposite [x, y] corners, between which `count` are dropped at
+    random, anew in each replication."""
+    height_m: Metres | None = None
+    """Of those that are dropped; by default 10 for stations and 6 for surfaces."""
 
     @property
     def used(self) -> int:
         return len(self.positions_m) if self.count is None else self.count
+
+    @model_validator(mode="after")
+    def _placed_one_way(self) -> Self:
+        if self.area_m and (self.positions_m or self.count is None):
+            raise ValueError("has area_m, which needs count and no positions_m")
+        if self.height_m is not None and not self.area_m:
+            raise ValueError("takes its heights from positions_m, so height_m does not apply")
+        return self
 
 
 class BaseStations(_Sites):

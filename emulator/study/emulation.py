@@ -40,7 +40,7 @@ class Emulation:
 
     def __init__(self, scenario: Scenario, scheme: str | None = None, replication: int = 0) -> None:
         self._scenario, self._name = scenario, stepped_scheme(scenario, scheme)
-        self._store = Memory()
+        self._store, self._replication = Memory(), replication
         log = Log(survey(scenario).text_ids, appending(self._store))
         self._engine = build(
             scenario, whole_number("replication", replication, 0), log, [self._name]
@@ -113,7 +113,7 @@ class Emulation:
         """The slots that have ended. Later steps do not change it."""
         self._engine.log.flush()
         update = {"schemes": [self._name], "study": None, "complete": self._engine.finished}
-        manifest = manifest_of(self._scenario).model_copy(update=update)
+        manifest = manifest_of(self._scenario, self._replication).model_copy(update=update)
         manifest.warnings += self._engine.warnings
         manifest.buildings_m = self._engine.buildings_m
         return Results(manifest, resolved_yaml(self._scenario), self._store.copy())

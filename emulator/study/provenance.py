@@ -4,11 +4,12 @@ from emulator.assembly import physics
 from emulator.preflight.loading import fingerprint, survey
 from emulator.results import manifest as manifests
 from emulator.results.manifest import Manifest, Study
-from emulator.scenario.schema import Figure, Scenario
+from emulator.scenario.schema import Figure, Scenario, of_replication
 from emulator.scenario.sweep import Sweep
 
 
-def manifest_of(scenario: Scenario) -> Manifest:
+def manifest_of(scenario: Scenario, replication: int = 0) -> Manifest:
+    dropped = of_replication(scenario, replication)
     found, study = survey(scenario), None
     if scenario.is_study:
         sweep = Sweep(scenario)
@@ -29,8 +30,8 @@ def manifest_of(scenario: Scenario) -> Manifest:
         schemes=found.schemes,
         slots=scenario.time.slots,
         slot_s=scenario.time.slot_s,
-        stations_m=physics.station_positions(scenario).tolist(),
-        surfaces_m=physics.surface_positions(scenario).tolist(),
+        stations_m=physics.station_positions(dropped).tolist(),
+        surfaces_m=physics.surface_positions(dropped).tolist(),
         text_ids=found.text_ids,
         warnings=list(found.warnings),
         real_pilots=found.real_pilots,

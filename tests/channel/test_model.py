@@ -8,7 +8,7 @@ from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.channel.fading import DopplerFading
 from emulator.channel.geometry import Grid, line_of_sight, linear_arrays, planar_surfaces
-from emulator.channel.propagation import Tr38901
+from emulator.channel.propagation import Field, Tr38901
 from emulator.mobility.track import Positions
 from tests.support import random_channels, small
 
@@ -115,9 +115,10 @@ def test_3gpp_path_loss(model, los, height_m, ground_m, loss_db):
     ("model", "los", "sigma_db", "distance_m"), [("umi", False, 7.82, 13), ("uma", True, 4, 37)]
 )
 def test_shadowing_has_its_spread_and_decorrelation(model, los, sigma_db, distance_m):
-    field = Tr38901(model, los, 3.5e9).shadowing(4000, np.random.default_rng(0))
+    shadowing = Tr38901(model, los, 3.5e9).shadowing
+    field = Field(shadowing.decorrelation_m, 4000, np.random.default_rng(0))
     places = np.array([[5, 5, 1], [5, 5, 9], [5, 5 + distance_m, 1], [5 + 2 * distance_m, 5, 1]])
-    db = 10 * np.log10(field.gain(places))
+    db = shadowing.sigma_db * field(places)
     assert db.std(axis=0) == pytest.approx(sigma_db, rel=0.05)
     assert np.corrcoef(db.T)[0] == pytest.approx(np.exp([0, 0, -1, -2]), abs=0.05)
 

@@ -27,6 +27,7 @@ MOBILITIES = [
     {"mobility": "static", "count": 2, "disc": {"center_m": [25, -2], "radius_m": 3}},
     {"mobility": "linear", "positions_m": [[20, 0, 1.5], [37, 0, 1.5]], "velocity_mps": [1, 0, 0]},
     {"mobility": "random_waypoint", "count": 1, "area_m": [[5, -5], [45, 1]], "speed_mps": 12},
+    {"mobility": "static", "count": 3, "area_m": [[0, -9], [50, 0]]},
     {"mobility": "trace", "path": TRACE, "start_s": 0},
 ]
 EVENTS = [
@@ -56,12 +57,14 @@ def _all(draw, **choices):
 
 
 def _csi(draw):
-    csi = _all(draw, estimator=ESTIMATORS) | _some(draw, delay_s=[0, 0.01, 0.015])
+    csi = _all(draw, estimator=ESTIMATORS) | _some(
+        draw, delay_s=[0, 0.01, 0.015], gains=["known", "learnt"]
+    )
     if csi["estimator"] == "delta":
         pilots = ["least_squares", "known_incident", "none"]
         return csi | _some(draw, delta=[0.01, 0.3], pilots=pilots)
     csi |= _all(draw, pilot_power_dbm=[23, 5, 40])
-    return csi | _some(draw, repeats=[2, "auto"], group_size=[1, 2, 4])
+    return csi | _some(draw, repeats=[2, "auto"], group_size=[1, 2, 4], sequences=[1, 2])
 
 
 def _scheme(draw, csi):
@@ -76,7 +79,11 @@ def _scheme(draw, csi):
         warm_start=[True, False],
         matching_latency_s=[0, 0.02],
         rematch_drop=[0.3],
+        serving=[1, 2],
+        candidates=[1, 2],
     )
+    if scheme["surface"]["model"] != "active" and scheme["solver"] != "local_rzf":
+        scheme |= _some(draw, direction=["uplink", "uplink", "downlink"])
     if scheme["surface"]["model"] not in ("active", "measured"):
         scheme |= _some(draw, phases=["continuous", 2, 4])
     return scheme | (_some(draw, tracking=[True]) if csi["estimator"] == "delta" else {})
@@ -87,13 +94,22 @@ def _channel(draw):
         draw,
         fading=["doppler", "independent", "spatial"],
         line_of_sight=["geometric", "uniform", "spherical"],
-        direct=[{}, {"extra_loss_db": 20}, {"model": "umi", "extra_loss_db": 25}],
+        direct=[
+            {},
+            {"extra_loss_db": 20, "shadowing_db": 4},
+            {"model": "umi", "extra_loss_db": 25},
+        ],
     )
     return channel | _some(
         draw,
         delay_spread_s=[0, 3e-7],
         incident=[{"rician_factor": 2}, {"model": "umi"}],
-        reflected=[{"rician_factor": 5}, {"model": "inh", "los": True}],
+        reflected=[
+            {"rician_factor": 5},
+            {"model": "inh", "los": True},
+            {"model": "umi", "los": "random"},
+        ],
+        wrap_m=[[70, 90]],
     )
 
 
@@ -120,7 +136,7 @@ def scenarios(draw, slots=12, events=True):
         | _some(
             draw, pattern=["cosine"], spacing=[0.25, 0.5], facing=[[0, -1, 0]] * 3 + [[0, 1, 0]]
         ),
-        "users": _all(draw, antennas=[1, 2])
+        "users": _all(draw, antennas=[1, 2], max_power_dbm=[10, 23])
         | {"groups": draw(st.lists(st.sampled_from(MOBILITIES), min_size=1, max_size=2))},
         "channel": _channel(draw),
         "csi": csi,
@@ -139,6 +155,9 @@ def scenarios(draw, slots=12, events=True):
     if draw(st.integers(0, 3)) == 3:
         data["ris"] = {k: v for k, v in data["ris"].items() if k not in ("elements", "spacing")}
         data["ris"] |= {"rows": 2, "columns": 6, "pitch_m": [0.05, 0.043]}
+    if draw(st.integers(0, 3)) == 3:
+        del data["base_stations"]["positions_m"]
+        data["base_stations"] |= {"count": stations, "area_m": [[0, -45], [50, -30]]}
     return deepcopy(data)
 
 

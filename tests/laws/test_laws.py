@@ -46,7 +46,9 @@ def test_a_scenario_runs_or_is_refused_at_loading_with_a_cause(data):
     for table in (slots, results.users, results.summary()):
         assert np.isfinite(table.select_dtypes("number")).all().all()
     assert results.complete and slots.net_sum_rate.between(0, slots.sum_rate).all()
-    most_w = len(stations["positions_m"]) * 10 ** (stations["max_power_dbm"] / 10 - 3)
+    most_w = scenario.base_stations.used * 10 ** (stations["max_power_dbm"] / 10 - 3)
+    if scenario.schemes["main"].direction == "uplink":
+        most_w = results.users.user.nunique() * 10 ** (data["users"]["max_power_dbm"] / 10 - 3)
     assert (slots.transmit_power_w <= most_w * (1 + 1e-6)).all()
 
 
@@ -73,6 +75,7 @@ def test_raising_all_powers_and_noises_alike_changes_no_rate(data, decibels):
 @given(scenarios(slots=6))
 def test_a_far_off_unmatched_surface_changes_no_rate(data):
     """On one recording, since a further surface changes what is drawn. So would its pilots."""
+    data["csi"].pop("gains", None), data["channel"].pop("wrap_m", None)
     scheme, surfaces = data["schemes"]["main"], data["ris"]["positions_m"]
     assume(surfaces and not scheme["surface"].get("shares_power"))
     if scheme["ris"] == "optimized" or scheme["surface"]["model"] == "active":
@@ -103,6 +106,7 @@ def test_allowing_more_power_loses_nothing(data):
     data["schemes"]["main"] |= {"matching": "all"}
     data["time"]["ageing"] = False
     more = {"base_stations.max_power_dbm": data["base_stations"]["max_power_dbm"] + 10}
+    more["users.max_power_dbm"] = data["users"]["max_power_dbm"] + 10
     before, after = slots_of(data, CAREFUL), slots_of(data, more | CAREFUL)
     assume(after.nmse.mean() < 0.05)
     assert after.sum_rate.mean() >= 0.95 * before.sum_rate.mean() - FAINT
@@ -112,7 +116,11 @@ def test_allowing_more_power_loses_nothing(data):
 @given(scenarios(slots=8))
 def test_exact_loses_to_no_estimator(data):
     data["schemes"]["main"]["surface"].pop("aware", None)  # whose design is for other surfaces
-    exact = {"csi": {"estimator": "exact"}, "schemes.main.surface_every": 1}
+    exact = {
+        "csi": {"estimator": "exact"},
+        "schemes.main.serving": None,
+        "schemes.main.surface_every": 1,
+    }
     ceiling, other = (slots_of(data, keys | CAREFUL).net_sum_rate.mean() for keys in (exact, {}))
     assert ceiling >= 0.95 * other - FAINT
 
@@ -128,7 +136,8 @@ def test_some_time_after_an_event_each_scheme_is_back(data, event):
 
 def turning(problem):
     if not problem.reflection.size:
-        return matched_filter(problem)
+        w, reflection = matched_filter(problem)
+        return w * problem.serving[:, None, :, None], reflection
     turns = np.exp(1j * problem.rng.random(problem.reflection.shape))
     return None, problem.surface.project(problem.reflection * turns, problem.phases)
 
@@ -146,6 +155,7 @@ def test_run_and_emulation_agree(data):
 @law
 @given(scenarios())
 def test_a_recording_replays_to_the_same_tables(data):
+    data["csi"].pop("gains", None), data["channel"].pop("wrap_m", None)  # which a file cannot have
     with tempfile.TemporaryDirectory() as folder:
         results, path = recorded(data, folder)
         assert_same_tables(run(load_scenario(data, {"channel.replay": path})), results)

@@ -8,7 +8,7 @@ from emulator import Budget, Channels, InputError, match
 from emulator.matching import lcr, lcr_reference
 from emulator.matching.adaptive import match_adaptive
 from emulator.matching.lcr import relax_and_round
-from emulator.matching.quadratic import QuadraticForm, quadratic_forms, search
+from emulator.matching.quadratic import Forms, QuadraticForm, search
 from emulator.precoding.problem import snapshot_problem
 from emulator.precoding.subproblems import Scaled, misfit
 from emulator.surface.phases import random_phases
@@ -36,7 +36,7 @@ def test_the_quadratic_form_is_the_change_in_the_surface_misfit():
     problem = snapshot_problem(random_channels(0, R=3), 1, 1, None, "ideal", 0)
     w, reflection = (random_phases(problem.rng, s) for s in (problem.channels.w_shape, (3, 11)))
     scaled, u = Scaled(problem), problem.rng.random((3, 3)) < 0.5
-    forms = quadratic_forms(scaled, w, reflection, problem.pairs)
+    forms = Forms(problem, problem.pairs)(w, reflection, problem.pairs)
     fit = scaled.surface_fit(scaled.stacked(w), reflection.ravel())
     masked = replace(fit, heard=fit.heard * np.repeat(u, 11, axis=1))
     change = misfit(masked, reflection.ravel()) - misfit(fit, np.zeros(33))

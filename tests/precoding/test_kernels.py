@@ -65,7 +65,14 @@ def at(request):
     gain = np.sqrt(problem.max_power_w / problem.noise_w)
     pairs = np.ascontiguousarray(problem.pairs)
     links = memory.pack(
-        c.direct, c.incident, c.reflected, pairs, gain, problem.weights, memory.space_for(c, pairs)
+        c.direct,
+        c.incident,
+        c.reflected,
+        pairs,
+        gain,
+        problem.weights,
+        memory.space_for(c, pairs),
+        np.zeros((0, 0), bool),
     )
     point, state = memory.new_point(links), memory.new_state(links)
     memory.read_point(links, point, unit_w, reflection)

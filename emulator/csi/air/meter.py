@@ -12,7 +12,7 @@ from emulator.base.randomness import Streams
 from emulator.channel.snapshot import Channels, end_to_end, trusted
 from emulator.channel.source import Moment, Reach
 from emulator.csi.air.codebooks import Fourier
-from emulator.csi.air.pilots import Burst, Estimator, Pilots, least_squares
+from emulator.csi.air.pilots import Burst, Estimator, Pilots, Sharing, least_squares
 from emulator.csi.air.timetable import Timetable
 from emulator.csi.air.training import Training, of_users
 from emulator.csi.air.transmission import Uplink
@@ -51,6 +51,9 @@ class PilotMeter:
     reach: Reach = field(default_factory=Reach)
 
     ageing: Ageing | None = None
+    sequences: int | None = None  # that users share in a sounding
+    sharing: Sharing | None = None
+    every_surface: bool = True  # is in each user's survey
     sounds_after_training = True
 
     def __post_init__(self) -> None:
@@ -65,6 +68,7 @@ class PilotMeter:
         return self._ofdm.symbols(users * self.timetable.user_antennas) * self.patterns
 
     def sounding_symbols(self, users: int) -> int:
+        """With a pilot for each of them."""
         switches = (self.patterns + 1) * (self.patterns > 1)
         return self._once(users) * self.repeats + switches * self._ofdm.switch
 
@@ -74,11 +78,23 @@ class PilotMeter:
         return math.floor(self.slot_symbols) - kept
 
     def cost(self, users: int, pairs: int, survey: bool) -> int:
-        training = self.timetable.symbols(users, pairs, survey) + self._ofdm.switch if pairs else 0
-        return training + self.sounding_symbols(users)
+        training = (
+            self.timetable.symbols(users, pairs, survey and self.every_surface) + self._ofdm.switch
+            if pairs
+            else 0
+        )
+        return training + self.sounding_symbols(users if pairs else self.sequences or users)
 
     def stale(self, now: Moment) -> float:
         return self.ageing.drift.stale if self.ageing and self.ageing.drift else 0.0
+
+    def doubt(self, estimate: Channels) -> Callable[[], FloatArray]:
+        """What the estimator says of itself, or else the noise that least squares would leave."""
+        shape, own = estimate.direct.shape[:2], getattr(self.estimator, "doubt", None)
+        found = (
+            self.error if own is None or estimate.reflection_shape[0] or own.shape != shape else own
+        )
+        return lambda: np.broadcast_to(found, shape)
 
     def errors(self, survey: Channels) -> tuple[float, FloatArray | None]:
         """The error of a pair [k, r] that is trained alone, over its power in this survey."""
@@ -99,7 +115,10 @@ class PilotMeter:
             middle = (1 + min(self.symbols / self.slot_symbols, 1)) / 2
             delay_slots = round(delay_slots + middle - self._sounded_at, 2)
             self.aim_s = self.ageing.slot_s * (middle if self.ageing.predicts else self._sounded_at)
-        return Pilots(bursts, [v.id for v in visits], now.slot, delay_slots, shape, groups.grid)
+        sharing = self.sharing if self.sharing and not training else ()
+        return Pilots(
+            bursts, [v.id for v in visits], now.slot, delay_slots, shape, groups.grid, *sharing
+        )
 
     def _settle_repeats(self, now: Moment) -> None:
         """A training's timetable counts on the room that it began with."""
@@ -151,10 +170,13 @@ class PilotMeter:
             )
             book, setting = Fourier(np.append(1, backoff)), setting * backoff
             heard = book.mix(np.concatenate([channels.direct[..., None], parts], axis=-1))
-        codes = uplink.codes(channels, self.repeats)
+        # A probe compares two settings, and so gives each user a pilot of its own.
+        shared = self.sharing.sequence if self.sharing and not number else None
+        codes = uplink.codes(channels, self.repeats, None if shared is None else self.sequences)
+        self.symbols += self.sounding_symbols(len(codes))
+        codes = codes if shared is None else codes[shared]
         rng = self.streams.quick("sounding", now.slot, number)
         received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
-        self.symbols += self.sounding_symbols(len(now.visits))
         burst = Burst(received, codes, book, floor_w, list(range(len(now.visits))), [])
         self.error = float(burst.variance.sum()) / len(floor_w)
         if self.ageing and self.ageing.drift:
@@ -168,7 +190,7 @@ class PilotMeter:
         pilots = self._sounding(now, reflection, 0)
         if self.choose_repeats:
             self._next_repeats = self.choose_repeats(
-                pilots, self._once(len(now.visits)), self.repeats, self.stale(now)
+                pilots, self._once(self.sequences or len(now.visits)), self.repeats, self.stale(now)
             )
         estimate = self.estimator(pilots)
         if self._sent_in == now.slot:

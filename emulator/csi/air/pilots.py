@@ -2,11 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray, IntArray
 from emulator.channel.snapshot import Channels, trusted, without_surfaces
 from emulator.csi.air.codebooks import Codebook
 
@@ -24,7 +24,7 @@ class Burst:
     """
 
     received: ComplexArray
-    codes: ComplexArray  # [k, u, s], orthogonal, in √W on each subcarrier
+    codes: ComplexArray  # [k, u, s], orthogonal or shared, in √W on each subcarrier
     book: Codebook
     noise_w: FloatArray  # [b], the floor at each station's antennas
     users: list[int]  # places in `Pilots.users`
@@ -50,6 +50,12 @@ class Burst:
         return np.outer(self.noise_w / self._energy, self.book.noise_gain)
 
 
+class Sharing(NamedTuple):
+    sequence: IntArray | None  # [k]; None while each user has a pilot of its own
+    gains: FloatArray  # [k, b], as well as the network knows them
+    known: bool  # those are the true ones
+
+
 @dataclass(frozen=True, eq=False)
 class Pilots:
     """One training of the surfaces, or one sounding of the combined channel."""
@@ -62,6 +68,15 @@ class Pilots:
     )
     reflection_shape: tuple[int, int]  # surfaces and groups; (0, 0) in a sounding
     grid: tuple[int, int]  # the rows and columns in which a surface's groups stand
+    sequence: IntArray | None = None  # [k], where users share pilots: theirs then have one code
+    gains: FloatArray | None = None  # [k, b], long-term, where clusters or sharing need them
+    gains_known: bool = False  # those are the true ones, and not learnt
+
+    def together(self, gains: FloatArray) -> FloatArray:
+        """For each user [k, ...], the sum over those who share its pilot."""
+        if self.sequence is None:
+            return gains
+        return np.tensordot(self.sequence[:, None] == self.sequence, gains, 1)
 
     def blank(self) -> Channels:
         """An estimate of the right shapes, all zero."""

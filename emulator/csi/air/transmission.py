@@ -30,9 +30,11 @@ class Uplink:
     noise_w: float
     ofdm: Numerology = field(default_factory=Numerology)
 
-    def codes(self, channels: Channels, repeats: int = 1) -> ComplexArray:
-        """One sample for each pilot, with the energy that its symbols bring to a block."""
+    def codes(self, channels: Channels, repeats: int = 1, count: int | None = None) -> ComplexArray:
+        """For `count` users, by default these. One sample for each pilot, with the energy that its
+        symbols bring to a block."""
         _, K, P, U, _ = channels.direct.shape
+        K = count or K
         boost = self.ofdm.energy(K * U) / (K * U)
         return _codes(K, U, repeats, math.sqrt(boost * self.power_w / (U * P)))
 
@@ -72,8 +74,11 @@ class Uplink:
 
     def through(self, channels: Channels, reflection: ComplexArray) -> ComplexArray:
         """What the surfaces add to the direct channel."""
+        on = np.flatnonzero(reflection.any(axis=1))
+        if len(on) < len(reflection):
+            channels = trusted(channels.direct, channels.incident[:, on], channels.reflected[on])
         silent = trusted(np.zeros_like(channels.direct), channels.incident, channels.reflected)
-        return end_to_end(silent, reflection)
+        return end_to_end(silent, reflection[on])
 
     def receive(
         self,

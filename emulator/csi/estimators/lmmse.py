@@ -43,6 +43,7 @@ class Lmmse:
 
     def __init__(self) -> None:
         self._combined, self._direct = Gains(), Gains()
+        self.doubt: FloatArray | None = None  # the error power [b, k] of the last sounding
         self._incident: dict[int, IncidentLearner] = {}
         self._pairs: dict[tuple[Hashable, int], _Pair] = {}
 
@@ -51,8 +52,19 @@ class Lmmse:
             return self._trained(pilots)
         [burst] = pilots.bursts
         heard, noise = burst.least_squares(), burst.variance
-        gain = _learnt(self._combined, pilots, heard, noise)
-        return without_surfaces(self._sounded(pilots, heard, gain, noise).sum(axis=-1))
+        given = None if pilots.gains is None else pilots.gains[..., None] + 1e-300
+        if given is not None and pilots.gains_known:
+            gain = pilots.together(given)
+        else:
+            gain = _learnt(self._combined, pilots, heard, noise)
+        # Of a shared pilot, the sum is estimated, and each user gets its gain's share of that.
+        share = 1.0 if given is None else given / pilots.together(given)
+        found = self._sounded(pilots, heard, gain, noise)
+        if pilots.sequence is not None:
+            found = found * np.swapaxes(share, 0, 1)[:, :, None, None, None]
+        own = share * gain
+        self.doubt = (own - own**2 / (gain + noise)).sum(axis=-1).T
+        return without_surfaces(found.sum(axis=-1))
 
     def _sounded(
         self, pilots: Pilots, heard: ComplexArray, gain: FloatArray, noise: FloatArray

@@ -12,6 +12,7 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.snapshot import Channels, end_to_end, trusted, without_surfaces
 from emulator.channel.source import Moment, Reach
+from emulator.csi.air.pilots import Sharing
 from emulator.csi.estimators.drift import stale_share
 from emulator.csi.paper.counts import Counts
 from emulator.csi.paper.tracking import FixedTracker, UserTracker
@@ -45,6 +46,7 @@ class DeltaMeter:
 
     aim_s: float = 0.0  # how far into the slot the estimate is for
     turn_rad_per_mps: float = 0.0  # in a slot that ages. As in tracking, speeds are known
+    sharing: Sharing | None = None  # its pilots are a count, and none is shared
     sounds_after_training = False
 
     def __post_init__(self) -> None:
@@ -61,6 +63,10 @@ class DeltaMeter:
     def stale(self, now: Moment) -> float:
         turn = self.turn_rad_per_mps
         return stale_share(turn * now.ago().users.speed_mps) if turn else 0.0
+
+    def doubt(self, estimate: Channels) -> Callable[[], FloatArray]:
+        share = self.delta / (1 + self.delta)
+        return lambda: share * (np.abs(estimate.direct) ** 2).mean(axis=(2, 3, 4))
 
     def abandon(self) -> None:
         """No training is ever under way."""

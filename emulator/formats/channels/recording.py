@@ -31,6 +31,7 @@ class Recording:
     ) -> None:
         self._source, self._path, self._notes = source, path, notes
         self.incident_is_fixed = incident_is_fixed(source)
+        self.long_term = getattr(source, "long_term", None)
         self._shapes = {name: tuple(sizes[axis] for axis in axes) for name, axes in AXES.items()}
         self._stack = ExitStack()
         self._spools = {

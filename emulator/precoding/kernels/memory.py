@@ -22,6 +22,7 @@ class Links(NamedTuple):
     surface: IntArray  # [r], the index in the whole network
     weights: FloatArray  # [k]
     stations: int
+    serving: BoolArray  # [b, k]; empty if every station serves everyone
 
 
 class Point(NamedTuple):
@@ -113,6 +114,7 @@ def pack(
     gain: FloatArray,
     weights: FloatArray,
     space: FloatArray,
+    serving: BoolArray,
 ) -> Links:
     """Scale station b by `gain[b]` = √(power / noise), and keep the given `pairs` [k, r]."""
     B, K, P, U, M = direct.shape
@@ -147,7 +149,7 @@ def pack(
             for pair in range(first[r], first[r + 1]):
                 for u in range(U):
                     pack_row(F[p, pair * U + u], reflected[surface[r], user[pair], p, u], 1.0)
-    return Links(D, G, F, first[: used + 1], user[:kept], surface[:used], weights, B)
+    return Links(D, G, F, first[: used + 1], user[:kept], surface[:used], weights, B, serving)
 
 
 @allocating
@@ -194,6 +196,17 @@ def new_state(links: Links) -> State:
 
 
 @kernel
+def keep_served(links: Links, W: ComplexArray) -> None:
+    """Zero what a station would send to a user that it does not serve."""
+    M = W.shape[2] // links.stations
+    for b in range(len(links.serving)):
+        for k in range(W.shape[1]):
+            for p in range(0 if links.serving[b, k] else len(W)):
+                for t in range(b * M, (b + 1) * M):
+                    W[p, k, t] = 0
+
+
+@kernel
 def read_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexArray) -> None:
     """Fill `point` from `w` [b, p, k, m], in units of each station's limit, and `reflection`."""
     P, K, T = point.W.shape
@@ -201,6 +214,7 @@ def read_point(links: Links, point: Point, w: ComplexArray, reflection: ComplexA
         for k in range(K):
             for t in range(T):
                 point.W[p, k, t] = w[t // w.shape[3], p, k, t % w.shape[3]]
+    keep_served(links, point.W)
     for r in range(links.surface.size):
         pack_row(point.phi[r], reflection[links.surface[r]], 1.0)
 

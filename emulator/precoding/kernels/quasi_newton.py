@@ -26,7 +26,7 @@ from emulator.precoding.kernels.evaluate import (
     switch_off,
 )
 from emulator.precoding.kernels.jit import allocating, inline, kernel
-from emulator.precoding.kernels.memory import Links, Point, State, aligned, new_point
+from emulator.precoding.kernels.memory import Links, Point, State, aligned, keep_served, new_point
 
 MEMORY = 6  # curvature pairs kept
 WINDOW = 3  # the stop rule averages over this many iterations, since single gains are uneven
@@ -134,6 +134,7 @@ def fill_gradient(
         if coupling is not None:
             through_coupling(links, point, state, coupling, gradient)
         pull_back_surfaces(state, free, gradient, metric, levels)
+    keep_served(links, gradient.W)
     pull_back_stations(links, state, free, search.factors, search.outward, gradient, metric)
 
 

@@ -21,6 +21,7 @@ def refine(
     gain: FloatArray,
     weights: FloatArray,
     space: FloatArray,
+    serving: BoolArray,
     w: ComplexArray,
     variables: ComplexArray,
     levels: int,
@@ -36,7 +37,7 @@ def refine(
     A practical element may have a better phase on the far side of its weak one, which only a
     sweep through its `table` finds.
     """
-    links = pack(direct, incident, reflected, pairs, gain, weights, space)
+    links = pack(direct, incident, reflected, pairs, gain, weights, space, serving)
     point, state = new_point(links), new_state(links)
     dual, search = new_dual(links), new_search(links)
     coupling = new_coupling(links, shape, noise, budgets)

@@ -35,13 +35,15 @@ def alternate(
     accuracy: float,
     rate: float,
 ) -> float:
-    """One iteration of Algorithm 1 from a point whose `state` and `rate` are up to date."""
-    copy(saved.flat, point.flat)
-    station_step(links, state, dual, point.W, accuracy)
-    use_full_power(point.W, dual.power, False)
-    if not receive(links, point, state) >= rate:  # the step is inexact, so it can lose a little
-        copy(point.flat, saved.flat)
-        receive(links, point, state)
+    """One iteration of Algorithm 1 from a point whose `state` and `rate` are up to date. Its W step
+    knows no clusters, so with those L-BFGS alone moves W."""
+    if not links.serving.size:
+        copy(saved.flat, point.flat)
+        station_step(links, state, dual, point.W, accuracy)
+        use_full_power(point.W, dual.power, False)
+        if not receive(links, point, state) >= rate:  # the step is inexact, and can lose a little
+            copy(point.flat, saved.flat)
+            receive(links, point, state)
     surface_sweep(links, point, state, levels, table)
     combine(links, point.phi, state)
     return receive(links, point, state)
@@ -75,6 +77,7 @@ def solve(
     gain: FloatArray,
     weights: FloatArray,
     space: FloatArray,
+    serving: BoolArray,
     w: ComplexArray,
     reflection: ComplexArray,
     fresh_gains: FloatArray,
@@ -94,7 +97,7 @@ def solve(
     channel gain at a user antenna. Unless they are empty, `h` [p, (k, u), t] and `rates` [p, k] get
     the channel and the streams' rates at the start, so a `history` of one entry scores a point.
     """
-    links = pack(direct, incident, reflected, pairs, gain, weights, space)
+    links = pack(direct, incident, reflected, pairs, gain, weights, space, serving)
     point, state = new_point(links), new_state(links)
     dual, search = new_dual(links), new_search(links)
     read_point(links, point, w, reflection)

@@ -1,0 +1,106 @@
+"""Each user's share of a large network: its stations, its candidate surfaces and its pilot."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from emulator.base.arrays import BoolArray, FloatArray, IntArray, best_of_each_row, realigned
+from emulator.channel.snapshot import Channels
+from emulator.channel.source import Moment
+from emulator.mobility.track import Key
+
+MEMORY_SLOTS = 100  # of a learnt gain; one measurement counts for the slots since the last
+FEWEST_KEPT = 8  # measurements, however far apart
+
+
+def assigned(gains: FloatArray, sequences: int) -> IntArray:
+    """In turn, each user [k, b] takes the sequence that is quietest at its strongest station."""
+    loads, taken = np.zeros((sequences, gains.shape[1])), np.zeros(len(gains), int)
+    for k, own in enumerate(gains):
+        taken[k] = k if k < sequences else loads[:, own.argmax()].argmin()
+        loads[taken[k]] += own
+    return taken
+
+
+def mean_gains(channels: Channels, elements: int = 1) -> FloatArray:
+    """[k, b]: the power of a coefficient, with the surfaces at random phases."""
+    direct, incident, reflected = (
+        np.square(link.view(float)).sum(axis=(2, 3, 4)) / max(np.prod(link.shape[2:]), 1)
+        for link in vars(channels).values()
+    )
+    return (direct + elements * channels.reflection_shape[1] * incident @ reflected).T
+
+
+@dataclass
+class Clusters:
+    """All three are chosen as a frame begins, and for a newcomer as it arrives."""
+
+    most_serving: int | None = None
+    most_candidates: int | None = None
+    sequences: int | None = None
+    known: Callable[[Moment], FloatArray] | None = None  # the gains [k, b], if they are given
+    learns: bool = True  # also beside those: they know nothing of surfaces that are set
+    distances_m: Callable[[FloatArray], FloatArray] | None = None  # [k, r], from positions
+
+    def __post_init__(self) -> None:
+        self._users: list[Key] = []
+        self._due: BoolArray = np.zeros(0, bool)  # the users whose choices are open
+        self._given = self._learnt = np.zeros((0, 1))
+        self._count, self._heard_in = np.zeros(0), 0
+        self.serving: BoolArray | None = None  # [k, b]
+        self.candidates: BoolArray | None = None  # [k, r]
+        self.sequence: IntArray | None = None  # [k]
+
+    @property
+    def gains(self) -> FloatArray:
+        """[k, b], as well as the network knows them."""
+        return np.maximum(self._given, self._learnt)
+
+    @property
+    def must_listen(self) -> bool:
+        """Whether pilots cannot be shared yet, since the gains behind that choice are not in."""
+        return self.learns and bool(self._due.any())
+
+    def begin_frame(self) -> None:
+        self._due = np.ones(len(self._users), bool)
+
+    def begin_slot(self, now: Moment) -> None:
+        old, users = self._users, [visit.key for visit in now.visits]
+        if users != old:
+            self._users, self._due = users, realigned(self._due, old, users, True)
+            for name in ("_given", "_learnt", "_count", "serving", "candidates", "sequence"):
+                if (state := getattr(self, name)) is not None:
+                    setattr(self, name, realigned(state, old, users))
+        if self.most_candidates and self.distances_m and self._due.any():
+            near = best_of_each_row(
+                -self.distances_m(now.ago().users.position_m), self.most_candidates
+            )
+            self.candidates = self._where_due(near, self.candidates)
+        if self.known:
+            self._given = self.known(now)
+        if not self.learns:
+            self._choose()
+
+    def hear(self, slot: int, estimate: Channels) -> None:
+        """An estimate in which every user had a pilot of its own."""
+        if self.learns:
+            kept = max(MEMORY_SLOTS / max(slot - self._heard_in, 1), FEWEST_KEPT)
+            self._count, self._heard_in = np.minimum(self._count + 1, kept), slot
+            self._learnt = (
+                self._learnt + (mean_gains(estimate) - self._learnt) / self._count[:, None]
+            )
+            self._choose()
+
+    def _where_due(self, new: BoolArray, old: BoolArray | None) -> BoolArray:
+        return new if old is None else np.where(self._due[:, None], new, old)
+
+    def _choose(self) -> None:
+        if self._due.any():
+            if self.most_serving:
+                self.serving = self._where_due(
+                    best_of_each_row(self.gains, self.most_serving), self.serving
+                )
+            if self.sequences:
+                self.sequence = assigned(self.gains, self.sequences)
+            self._due = np.zeros(len(self._users), bool)
