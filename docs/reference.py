@@ -39,6 +39,7 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "Its `disc`": groups.Disc,
     "A group with `mobility: linear`": groups.LinearGroup,
     "A group with `mobility: random_waypoint`": groups.WaypointGroup,
+    "A group with `mobility: streets`": groups.StreetsGroup,
     "A group with `mobility: trace`": groups.TraceGroup,
     "A group whose `mobility` names a plugin": groups.PluginGroup,
     "`channel`": links.Channel,

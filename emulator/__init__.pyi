@@ -9,6 +9,7 @@ from .matching.protocol import Matcher as Matcher
 from .mobility.track import Mobility as Mobility
 from .mobility.track import Track as Track
 from .planning.coverage import coverage as coverage
+from .planning.planner import plan as plan
 from .precoding.problem import Precoder as Precoder
 from .precoding.problem import Problem as Problem
 from .precoding.rates import sum_rate as sum_rate

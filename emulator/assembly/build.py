@@ -32,14 +32,16 @@ def build(
     log: Log,
     names: Iterable[str] | None = None,
     tap: Tap | None = None,
+    checks: bool = True,
 ) -> Engine:
-    """Of the schemes, only `names` run. `tap` wraps the channel source, given the axes' sizes."""
+    """Of the schemes, only `names` run. `tap` wraps the channel source, given the axes' sizes.
+    Without `checks`, a scene is traced no more than the rates need, and gives no warnings."""
     scenario = of_replication(scenario, replication)
     streams, clock = Streams(scenario.seed, replication), Clock(physics.timing(scenario))
     population = populate(scenario, streams)
     warnings: list[str] = []
     with one_blas_thread():
-        source = channel_source(scenario, population, streams, warnings.append)
+        source = channel_source(scenario, population, streams, warnings.append if checks else None)
     source = tap(source, physics.sizes(scenario, population.users)) if tap else source
     events = [Fault(**vars(event)) for event in scenario.events]
     oldest_s = max(csi_of(scenario, name).delay_s for name in scenario.schemes)
@@ -82,4 +84,4 @@ def build(
         )
 
     schemes = {name: slots(name) for name in names or scenario.schemes}
-    return Engine(clock, log, schemes, warnings, buildings(scenario, population))
+    return Engine(clock, log, schemes, warnings, buildings(scenario, population) if checks else [])

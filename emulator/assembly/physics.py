@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from emulator.assembly import spectrum
+from emulator.assembly.positions import listed_m
 from emulator.base.arrays import FloatArray
 from emulator.base.randomness import Streams
 from emulator.base.timing import Timing
@@ -31,7 +32,7 @@ def _placed(
     scenario: Scenario, sites: BaseStations | Surfaces, kind: str, height_m: float
 ) -> FloatArray:
     if sites.area_m is None:
-        return np.array(sites.positions_m).reshape(-1, 3)[: sites.used]
+        return listed_m(scenario, sites)[: sites.used]
     rng = Streams(scenario.seed, replication_of(scenario))(kind)
     return dropped(
         sites.used,

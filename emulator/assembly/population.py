@@ -10,7 +10,8 @@ import numpy as np
 
 from emulator.assembly.physics import timing
 from emulator.assembly.plugins import instantiate
-from emulator.assembly.scenery import on_ground
+from emulator.assembly.positions import geographic_origin
+from emulator.assembly.scenery import on_ground, ways_of
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
 from emulator.base.text import canonical
@@ -18,12 +19,14 @@ from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.placement import Trace, place
 from emulator.formats.traces.trace import Recorded, load
 from emulator.mobility.movement import Linear, RandomWaypoint, StaticInArea, StaticInDisc
+from emulator.mobility.streets import Streets
 from emulator.mobility.track import TIME_TOLERANCE_S, Key, Mobility, Track, Visit
 from emulator.scenario.groups import (
     Group,
     LinearGroup,
     PluginGroup,
     StaticGroup,
+    StreetsGroup,
     TraceGroup,
     WaypointGroup,
 )
@@ -83,6 +86,9 @@ def _mobility(scenario: Scenario, group: Group) -> Mobility:
             return Linear(np.array(group.positions_m), np.zeros(3))
         case LinearGroup():
             return Linear(np.array(group.positions_m), np.array(group.velocity_mps))
+        case StreetsGroup():
+            speeds = group.speed_mps[0], group.speed_mps[-1]
+            return Streets(group.count, ways_of(scenario), group.height_m, speeds)
         case WaypointGroup():
             speeds, area_m = (group.speed_mps[0], group.speed_mps[-1]), np.array(group.area_m)
             return RandomWaypoint(group.count, area_m, group.height_m, speeds, group.pause_s)
@@ -117,7 +123,9 @@ def _tracks(
     for g, group in enumerate(scenario.users.groups):
         with origin_of(scenario).blaming(["users", "groups", g]):
             mobility = (
-                place(traces[g], [*traces.values()]) if g in traces else _mobility(scenario, group)
+                place(traces[g], [*traces.values()], geographic_origin(scenario))
+                if g in traces
+                else _mobility(scenario, group)
             )
             tracks = mobility(duration_s, streams("mobility", g))
             if not isinstance(tracks, Sequence) or not all(isinstance(t, Track) for t in tracks):

@@ -2,21 +2,29 @@
 
 import math
 from dataclasses import replace
+from functools import lru_cache
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from emulator.assembly import physics
+from emulator.assembly.positions import geographic_origin
+from emulator.base.errors import InputError
 from emulator.channel.geometry import Sites, planar_surfaces
+from emulator.mobility.streets import Ways
 from emulator.mobility.track import Track
+from emulator.scenario.fields import is_map
 from emulator.scenario.schema import Scenario, origin_of
 
 if TYPE_CHECKING:  # these need the extra, or are slow to import
+    from emulator.formats.maps.town import Town
     from emulator.raytracing.opening import Scene
     from emulator.raytracing.scene_file import SceneFile
     from emulator.raytracing.walls import Mount
 
 KEY = ["channel", "ray_tracing"]
+RADIUS_M = 200.0
 GROUND_STEP_M, MOST_STEPS = 0.5, 200_000
 
 
@@ -28,20 +36,56 @@ def file_of(scenario: Scenario) -> "SceneFile":
         return scene_file(scenario.channel.ray_tracing.scene)
 
 
+def town_of(scenario: Scenario) -> "Town | None":
+    """The scene, if it is a map."""
+    if not ((keys := scenario.channel.ray_tracing) and is_map(keys.scene)):
+        return None
+    from emulator.raytracing.scene_file import check_installed
+
+    with origin_of(scenario).blaming(KEY):
+        check_installed("osmium", "pyproj")
+        from emulator.formats.maps.town import read_town
+
+        return read_town(Path(keys.scene), geographic_origin(scenario), keys.radius_m or RADIUS_M)
+
+
+def credit_of(scenario: Scenario) -> str:
+    return town.credit if (town := town_of(scenario)) else ""
+
+
+def ways_of(scenario: Scenario) -> Ways:
+    if (town := town_of(scenario)) is None:
+        raise InputError("mobility: streets needs a map as channel.ray_tracing.scene")
+    return _ways(town)
+
+
+@lru_cache(maxsize=2)
+def _ways(town: "Town") -> Ways:
+    return Ways.of(town.walkways_m)
+
+
 def scene_of(scenario: Scenario) -> "Scene":
-    file, keys, memo = file_of(scenario), scenario.channel.ray_tracing, origin_of(scenario).memo
+    keys, memo = scenario.channel.ray_tracing, origin_of(scenario).memo
+    if memo.get("scene of") is scenario:
+        return memo["scene"]
+    town = town_of(scenario)
+    file = None if town else file_of(scenario)
     from emulator.raytracing.materials import Constants
-    from emulator.raytracing.opening import open_scene
+    from emulator.raytracing.opening import open_map, open_scene
 
     assert keys
-    if memo.get("scene of") is not scenario:
-        given = {
-            name: new if isinstance(new, str) else Constants(**vars(new))
-            for name, new in keys.materials.items()
-        }
-        with origin_of(scenario).blaming(KEY):
+    given = {
+        name: new if isinstance(new, str) else Constants(**vars(new))
+        for name, new in keys.materials.items()
+    }
+    with origin_of(scenario).blaming(KEY):
+        if file:
             memo["scene"] = open_scene(file, keys.up, given, scenario.radio.carrier_hz)
-        memo["scene of"] = scenario
+        elif town:
+            memo["scene"] = open_map(
+                Path(keys.scene), town.prisms, given, scenario.radio.carrier_hz
+            )
+    memo["scene of"] = scenario
     return memo["scene"]
 
 

@@ -1,6 +1,7 @@
 """A scenario's ray-traced channels, and the buildings for its map."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from itertools import count
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -8,8 +9,8 @@ import numpy as np
 from emulator.assembly import physics, scenery, spectrum
 from emulator.assembly.population import Population
 from emulator.base.arrays import FloatArray
-from emulator.raytracing.path_channels import Paths, TracedChannels, Way
-from emulator.raytracing.verdicts import Probe, between_places, probes, unreached
+from emulator.raytracing.path_channels import PATH, Paths, TracedChannels, Way
+from emulator.raytracing.verdicts import between_places, probes, unreached
 from emulator.scenario.schema import Scenario, origin_of
 
 if TYPE_CHECKING:
@@ -54,39 +55,53 @@ def _by_sink(paths: list[Paths], sinks: int) -> list[Paths]:
     return np.split(joined, np.searchsorted(joined["sink"], np.arange(1, sinks)))[:sinks]
 
 
+def places_of(marks: list[Milestones]) -> FloatArray:
+    return np.vstack([np.zeros((0, 3)), *(each.position_m for each in marks)])
+
+
+def _joined(groups: list[Paths], firsts: Iterable[int]) -> Paths:
+    for paths, first in zip(groups, firsts, strict=False):
+        paths["sink"] += first
+    return np.concatenate([np.zeros(0, PATH), *groups])
+
+
 def traced(
-    scenario: Scenario, population: Population, warn: Callable[[str], None]
+    scenario: Scenario, population: Population, warn: Callable[[str], None] | None
 ) -> TracedChannels:
+    """Without `warn`, nothing is traced only to check the steps."""
     scene = scenery.scene_of(scenario)
     from emulator.raytracing.tracer import Tracer, clear_of
     from emulator.raytracing.worker import Worker
 
     mounts, marks = scenery.mounts(scenario), milestones(scenario, population)
     stations, surfaces = physics.station_sites(scenario), scenery.mounted(scenario, mounts)
-    tried: list[Probe] = probes(population.visits, [each.travelled_m for each in marks])
-    places = [*(each.position_m for each in marks), *(probe.position_m for probe in tried)]
-    sinks_m, to_users, to_surfaces = np.vstack([np.zeros((0, 3)), *places]), [], []
+    tried = probes(population.visits, [each.travelled_m for each in marks]) if warn else []
+    users_m = [places_of(marks), np.array([probe.position_m for probe in tried])]
+    firsts, to_users, to_surfaces = (0, len(users_m[0])), [], []
     with origin_of(scenario).blaming(scenery.KEY), Worker(scene.path) as worker:
         tracer = Tracer(worker, scene, options(scenario))
         for b, source_m in enumerate(stations.position_m):
-            to_users.append(tracer.paths(source_m, sinks_m, f"station {b}"))
-            to_surfaces.append(tracer.paths(source_m, surfaces.position_m, f"station {b}"))
+            groups = tracer.paths(
+                source_m, [*users_m, *surfaces.position_m[:, None]], f"station {b}"
+            )
+            to_users.append(_joined(groups[:2], firsts))
+            to_surfaces.append(_joined(groups[2:], count()))
         for r, mount in enumerate(mounts):
-            paths = tracer.paths(mount.position_m, sinks_m, f"surface {r}")
+            paths = _joined(tracer.paths(mount.position_m, users_m, f"surface {r}"), firsts)
             to_users.append(clear_of(paths, "leaving", mount))
     lit = zip(_by_sink(to_surfaces, len(mounts)), mounts, strict=True)
     incident = [clear_of(paths, "arriving", mount) for paths, mount in lit]
-    found = iter(_by_sink(to_users, len(sinks_m)))
+    found = iter(_by_sink(to_users, sum(map(len, users_m))))
     ways = [Way(*each, [next(found) for _ in each.travelled_m]) for each in marks]
-    for text in list(unreached(population.visits, stations.shape[0], incident, ways))[:NAMED]:
-        warn(text)
     by_key = {visit.key: way for visit, way in zip(population.visits, ways, strict=True)}
     frequencies_hz = spectrum.frequencies_hz(scenario)
     channels = TracedChannels(
         stations, surfaces, scenario.users.antennas, frequencies_hz, incident, by_key
     )
-    for text in between_places(channels, tried, list(found)):
-        warn(text)
+    if warn:
+        lost = list(unreached(population.visits, stations.shape[0], incident, ways))[:NAMED]
+        for text in [*lost, *between_places(channels, tried, list(found))]:
+            warn(text)
     return channels
 
 

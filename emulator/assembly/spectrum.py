@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from emulator.assembly.positions import listed_m
 from emulator.base.arrays import FloatArray
 from emulator.channel.axes import AXES
 from emulator.channel.band import Band, LinkRate, Numerology
@@ -51,7 +52,7 @@ def _longest_echo_s(scenario: Scenario) -> float:
     if not scenario.ris.used:
         return SPREADS * direct
     places = [
-        [[*corner, 0] for corner in own.area_m] if own.area_m else own.positions_m
+        [[*corner, 0] for corner in own.area_m] if own.area_m else listed_m(scenario, own).tolist()
         for own in (scenario.ris, scenario.base_stations)
     ]
     places_m = np.array(places[0] + places[1])

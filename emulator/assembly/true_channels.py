@@ -72,7 +72,7 @@ def channel_source(
     scenario: Scenario,
     population: Population,
     streams: Streams,
-    warn: Callable[[str], None] = lambda text: None,
+    warn: Callable[[str], None] | None = None,
 ) -> ChannelSource:
     """`warn` is told what only shows once a scene is traced."""
     channel = scenario.channel

@@ -1,5 +1,6 @@
-"""What `run`, `check` and `coverage` do on the command line."""
+"""What `run`, `check`, `coverage` and `plan` do on the command line."""
 
+import math
 import re
 import shlex
 import sys
@@ -10,8 +11,8 @@ from pathlib import Path
 from subprocess import list2cmdline
 
 from emulator.base.errors import InputError
-from emulator.base.files import replacing
-from emulator.cli.terminal import err, progress_bar, say, show_table
+from emulator.base.files import check_writable, replacing
+from emulator.cli.terminal import err, progress_bar, progress_bars, say, show_table
 from emulator.preflight.description import Table, description
 from emulator.preflight.loading import load_scenario
 from emulator.scenario.document import parse_value
@@ -33,6 +34,12 @@ def load(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> dict[P
     if not paths:
         raise InputError(f"{path}: is a folder with no .yaml file in it")
     return {each: load_scenario(each, overrides, plugins) for each in paths}
+
+
+def load_one(path: Path, settings: Sequence[str], plugins: Sequence[Path]) -> Scenario:
+    if path.is_dir():
+        raise InputError(f"{path}: is a folder, and this command takes one scenario")
+    return load(path, settings, plugins)[path]
 
 
 def describe(scenario: Scenario) -> None:
@@ -116,3 +123,46 @@ def draw_coverage(
     gain, unit = found.shown(best["gain"])
     say(f"The largest gain is {gain:.3g} {unit}, at ({best['x_m']:g}, {best['y_m']:g}).")
     say(f"Wrote {out} and {table}")
+
+
+def plan_and_show(
+    scenario: Scenario,
+    surfaces: int,
+    scheme: str | None,
+    goal: str,
+    out: Path | None,
+    workers: int | None,
+) -> None:
+    from emulator.planning.planner import plan
+
+    if out:
+        check_writable(out)
+    try:
+        with progress_bars("", quiet=False) as update:
+            found = plan(scenario, surfaces, scheme, goal, workers=workers, progress=update)
+    except KeyboardInterrupt:
+        if scenario.channel.ray_tracing:
+            say("The paths that were traced are kept, and the same command uses them.", err)
+        raise
+    rows = [
+        [
+            str(r),
+            *(f"{row[key]:.1f}" for key in ("x_m", "y_m", "z_m")),
+            _bearing(row["facing_x"], row["facing_y"]),
+            f"{row['gain_bps'] / 1e6:.2f}",
+            f"{row['gain_bps_low'] / 1e6:.2f} to {row['gain_bps_high'] / 1e6:.2f}",
+        ]
+        for r, row in found.table.iterrows()
+    ]
+    if rows:
+        show_table(["surface", "x (m)", "y (m)", "z (m)", "facing", "adds Mbit/s", "95 %"], rows)
+    say(str(found))
+    paths = found.write(out or new_folder(f"{scenario.name}-plan"))
+    say(f"Wrote {', '.join(path.name for path in paths)} in {paths[0].parent}")
+
+
+def _bearing(east: float, north: float) -> str:
+    if not math.hypot(east, north) > 1e-6:
+        return "both" if math.isnan(east) else "level"
+    points = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
+    return points[round(math.atan2(east, north) / math.pi * 4) % 8]

@@ -137,10 +137,38 @@ def coverage(
     """Draw where one user gains from the surfaces."""
     from emulator.cli import commands
 
-    if scenario.is_dir():
-        raise InputError(f"{scenario}: is a folder, and a coverage map is of one scenario")
-    loaded = commands.load(scenario, settings, plugins)[scenario]
+    loaded = commands.load_one(scenario, settings, plugins)
     commands.draw_coverage(loaded, scheme, out, [area[:2], area[2:]] if area else None, step)
+
+
+@cli.command()
+@_takes_scenario
+@click.option("--surfaces", type=click.IntRange(1), default=3, show_default=True, help="How many.")
+@click.option("--scheme", metavar="NAME", help="[default: the first with surfaces]")
+@click.option(
+    "--goal",
+    type=click.Choice(["mean", "p5"]),
+    default="mean",
+    show_default=True,
+    help="The network's throughput, or that of its worst users.",
+)
+@click.option("--out", type=PATH, metavar="DIR", help="[default: a new one in runs/]")
+@click.option("--workers", type=click.IntRange(1), help="Processes. [default: all cores]")
+def plan(
+    scenario: Path,
+    settings: Sequence[str],
+    plugins: Sequence[Path],
+    surfaces: int,
+    scheme: str | None,
+    goal: str,
+    out: Path | None,
+    workers: int | None,
+) -> None:
+    """Choose where to mount surfaces, and say what they bring."""
+    from emulator.cli import commands
+
+    loaded = commands.load_one(scenario, settings, plugins)
+    commands.plan_and_show(loaded, surfaces, scheme, goal, out, workers)
 
 
 @cli.command()

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 
 from rich import box, progress
 from rich.console import Console
@@ -41,7 +42,13 @@ class Messages(logging.Handler):
 
 @contextmanager
 def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, int], None]]:
-    """A live bar on a terminal. Elsewhere, its last state is printed once."""
+    with progress_bars(unit, quiet) as update:
+        yield partial(update, name)
+
+
+@contextmanager
+def progress_bars(unit: str, quiet: bool) -> Iterator[Callable[[str, int, int], None]]:
+    """A live bar for each stage on a terminal. Elsewhere, their last state is printed once."""
     bar = progress.Progress(
         progress.TextColumn("{task.description}", markup=False),
         progress.BarColumn(),
@@ -52,13 +59,15 @@ def progress_bar(name: str, unit: str, quiet: bool) -> Iterator[Callable[[int, i
         refresh_per_second=4,
     )
 
-    def update(done: int, total: int) -> None:
+    def update(stage: str, done: int, total: int) -> None:
         if quiet:
             return
-        if not bar.tasks:  # only now, so that a refused run shows no bar
-            bar.add_task(printable(name)[:30], total=total, completed=done)
-            bar.start()
-        bar.update(bar.task_ids[0], completed=done)
+        if not bar.tasks or bar.tasks[-1].fields["stage"] != stage:
+            bar.add_task(printable(stage)[:30], total=total, completed=done, stage=stage)
+            bar.start()  # only now, so that a refused run shows no bar
+        if done < bar.tasks[-1].completed or total != bar.tasks[-1].total:
+            bar.reset(bar.task_ids[-1], total=total, stage=stage)
+        bar.update(bar.task_ids[-1], completed=done)
 
     try:
         yield update

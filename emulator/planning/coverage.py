@@ -9,7 +9,7 @@ import pandas as pd
 
 from emulator.assembly import controllers, meters, physics, spectrum, surface_parts
 from emulator.assembly.population import Population, populate
-from emulator.assembly.scenery import scene_of
+from emulator.assembly.scenery import credit_of, scene_of
 from emulator.assembly.site import buildings
 from emulator.assembly.true_channels import channel_source
 from emulator.base.arrays import FloatArray, checked, whole_number
@@ -130,8 +130,19 @@ def coverage(
     """
     name, everyone = _chosen(scenario, scheme), populate(scenario, Streams(scenario.seed))
     draws = whole_number("draws", draws, 1) if not scenario.channel.replaced_by else 1
-    places_m, step = _grid(scenario, everyone, area_m, step_m)
+    return at_places(scenario, name, *_grid(scenario, everyone, area_m, step_m), draws, progress)
+
+
+def at_places(
+    scenario: Scenario,
+    name: str,
+    places_m: FloatArray,
+    step: float,
+    draws: int = 1,
+    progress: Callable[[int, int], None] | None = None,
+) -> Coverage:
     if scenario.channel.replay:
+        everyone = populate(scenario, Streams(scenario.seed))
         stays = everyone.stays
         probes = [(visit, slot * scenario.time.slot_s) for visit, slots in stays for slot in slots]
         probes = [(replace(v, weight=1.0), t) for v, t in probes[:: max(len(probes) // PLACES, 1)]]
@@ -141,7 +152,7 @@ def coverage(
         everyone = Population([visit for visit, _ in probes], [range(1)] * len(probes), [])
     rates = np.zeros((len(probes), 2))
     with one_blas_thread():
-        for draw in range(draws):
+        for draw in range(draws if probes else 0):
             streams = Streams(scenario.seed, draw)
             source = channel_source(scenario, everyone, streams)
             rate = _rater(scenario, name, streams)
@@ -161,4 +172,5 @@ def coverage(
         physics.surface_positions(scenario).tolist(),
         buildings(scenario, everyone),
         scenario.radio.bandwidth_hz,
+        credit_of(scenario),
     )

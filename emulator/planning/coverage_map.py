@@ -33,6 +33,7 @@ class Coverage:
     surfaces_m: list[list[float]]
     buildings_m: list[list[float]]
     band_hz: float | None = None
+    credit: str = ""
 
     def shown(self, rates: Any) -> tuple[Any, str]:
         """Rates in the unit that leads, and that unit."""
@@ -51,7 +52,9 @@ class Coverage:
         mesh = PolyCollection(list(cells), array=values, edgecolors="face", linewidths=0.3)
         mesh.set_clim(min(0, *values, 0), max(1e-9, *values, 0))
         ax.add_collection(mesh)
-        entries, labels = draw_fixed(ax, self.stations_m, self.surfaces_m, self.buildings_m)
+        entries, labels = draw_fixed(
+            ax, self.stations_m, self.surfaces_m, self.buildings_m, self.credit
+        )
         ax.update_datalim(self.table[["x_m", "y_m"]].to_numpy())
         ax.autoscale()
         ax.set_aspect("equal")
@@ -67,7 +70,8 @@ class Coverage:
     @cached_property
     def figure(self) -> Figure:
         """The map of the gain, ready for `savefig`."""
-        width, height = np.ptp(self.table[["x_m", "y_m"]].to_numpy(), axis=0) + self.step_m
+        places_m = np.vstack([self.table[["x_m", "y_m"]], np.array(self.stations_m)[:, :2]])
+        width, height = np.ptp(places_m, axis=0) + self.step_m
         figure = new_figure(2, float(np.clip(0.45 + 2 * height / width, 0.8, 2.2)))
         self.plot(figure.add_subplot())
         return figure

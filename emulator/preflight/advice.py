@@ -26,6 +26,9 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     tracks = [visit.track.during(duration_s) for visit in population.visits]
     found = [*population.warnings, *_schemes(scenario, population.most_at_once)]
     found += unused_keys(scenario)
+    given = scenario.ris.model_fields_set
+    if given and given.isdisjoint({"positions_m", "positions_deg", "area_m"}):
+        found.append("ris has no positions, so a run has no surfaces; `plan` finds places on walls")
     if not tracks:
         return [*found, "no user is present in any slot"]
     found += pilot_warnings(scenario, population)

@@ -18,7 +18,7 @@ from emulator.preflight.footprint import memory_estimate
 from emulator.preflight.refusals import check
 from emulator.preflight.unused import unused_in_figure
 from emulator.scenario import document
-from emulator.scenario.fields import AS_WRITTEN
+from emulator.scenario.fields import AS_WRITTEN, is_map
 from emulator.scenario.groups import MOBILITIES, TraceGroup
 from emulator.scenario.origin import KeyPath, Origin
 from emulator.scenario.overrides import assign
@@ -78,7 +78,7 @@ def load_scenario(
         data["schemes"] = {k: {} if v is None else v for k, v in data["schemes"].items()}
     loaded = load_plugins(plugins)
     # Baselines and estimators are not reserved: a user's older plugin of that name goes first.
-    for clash in loaded.keys() & {*MATCHINGS, *JOINT_SOLVERS, *MOBILITIES}:
+    for clash in loaded.keys() & {*MATCHINGS, *JOINT_SOLVERS, *MOBILITIES} - {"streets"}:
         raise InputError(f"the plugin {clash} has the name of a built-in; rename it")
     origin = Origin(name, os.path.abspath(folder), lines, frozenset(overridden), plugins=loaded)
     scenario = validate(data, origin)
@@ -125,7 +125,7 @@ def _survey(scenario: Scenario) -> Survey:
         found.warnings = list(warnings)[:MAX_WARNINGS]
         found.schemes = list(dict.fromkeys([*found.schemes, *point.schemes]))
         found.files.update(input_files(point))
-        found.plugins.update(origin.plugins.keys() & _names(point))
+        found.plugins.update(origin.plugins.keys() & used_names(point))
         found.memory_bytes = max(
             found.memory_bytes, memory_estimate(point, population.most_at_once)
         )
@@ -135,7 +135,7 @@ def _survey(scenario: Scenario) -> Survey:
     return found
 
 
-def _names(scenario: Scenario) -> Iterator[str]:
+def used_names(scenario: Scenario) -> Iterator[str]:
     yield from (group.mobility for group in scenario.users.groups)
     yield scenario.channel.source or ""
     yield scenario.csi.estimator
@@ -148,7 +148,7 @@ def input_files(scenario: Scenario) -> list[str]:
     traces = [group for group in scenario.users.groups if isinstance(group, TraceGroup)]
     paths = [path for group in traces for path in (group.path, group.activity)]
     if (keys := scenario.channel.ray_tracing) and os.path.isabs(keys.scene):
-        paths += [keys.scene, *map(str, file_of(scenario).meshes)]
+        paths += [keys.scene, *map(str, () if is_map(keys.scene) else file_of(scenario).meshes)]
     return [path for path in [*paths, scenario.channel.replay] if path]
 
 

@@ -18,10 +18,11 @@ from emulator.matching.quadratic import check_searchable
 from emulator.precoding.problem import refusal_of
 from emulator.preflight.budget import pilot_meter
 from emulator.preflight.footprint import LIBRARY_BYTES, memory_estimate
+from emulator.preflight.maps import check_places
 from emulator.preflight.networks import check_network
 from emulator.preflight.ofdm import check_band
 from emulator.preflight.scenes import check_scene
-from emulator.scenario.groups import WaypointGroup
+from emulator.scenario.groups import StreetsGroup, WaypointGroup
 from emulator.scenario.links import Link
 from emulator.scenario.schema import (
     Scenario,
@@ -41,6 +42,7 @@ def check(scenario: Scenario) -> Population:
     """Raise on the first fault; else give the users of the first replication."""
     _check_sites(scenario)
     _check_links(scenario)
+    check_places(scenario)
     check_scene(scenario)
     check_band(scenario)
     _check_memory(scenario, declared_users(scenario))
@@ -68,9 +70,9 @@ def _check_sites(scenario: Scenario) -> None:
         ("base_stations", stations, "max_power_dbm", stations.max_power_dbm),
         ("ris", ris, "facing", ris.facing),
     ]:
-        listed = sites.used if sites.area_m else len(sites.positions_m)
+        listed = sites.used if sites.area_m else sites.listed
         if sites.used > listed:
-            raise error([section, "count"], f"is {sites.used}, but positions_m lists only {listed}")
+            raise error([section, "count"], f"is {sites.used}, but {sites.key} lists only {listed}")
         if values is not None and len(values) not in (1, listed):
             raise error([section, key], f"has {len(values)} entries: give one, or all {listed}")
     if stations.used == 0:
@@ -105,9 +107,9 @@ def _check_memory(scenario: Scenario, users: int) -> None:
     if needed > allowed:
         sizes = physics.sizes(scenario, users)
         paths = {
-            "B": ["base_stations", "count" if scenario.base_stations.area_m else "positions_m"],
+            "B": ["base_stations", scenario.base_stations.key],
             "M": ["base_stations", "antennas"],
-            "R": ["ris", "count" if scenario.ris.area_m else "positions_m"],
+            "R": ["ris", scenario.ris.key],
             "N": ["ris", "elements"],
             "K": ["users", "groups"],
             "U": ["users", "antennas"],
@@ -138,7 +140,11 @@ def _check_schemes(scenario: Scenario) -> None:
 
 def _check_walks(scenario: Scenario) -> None:
     for g, group in enumerate(scenario.users.groups):
-        if isinstance(group, WaypointGroup):
+        if isinstance(group, StreetsGroup):
+            if group.count * scenario.time.duration_s * group.speed_mps[-1] > MAX_WAYPOINTS:
+                cause = f"walks over {MAX_WAYPOINTS:,} m in all, which is too far to trace"
+                raise origin_of(scenario).error(["users", "groups", g], cause)
+        elif isinstance(group, WaypointGroup):
             leg_m = math.dist(*group.area_m) / 3 + group.pause_s * group.speed_mps[-1]
             walked_m = group.count * scenario.time.duration_s * group.speed_mps[-1]
             if walked_m > MAX_WAYPOINTS * leg_m:
@@ -151,12 +157,12 @@ def _check_spacing(scenario: Scenario, population: Population) -> None:
     error = origin_of(scenario).error
     stations, surfaces = physics.station_positions(scenario), physics.surface_positions(scenario)
     stations, surfaces = (
-        stations[: len(scenario.base_stations.positions_m)],
-        surfaces[: len(scenario.ris.positions_m)],
+        stations[: scenario.base_stations.listed],
+        surfaces[: scenario.ris.listed],
     )
     for r, surface in enumerate(surfaces):
         for b in np.flatnonzero(np.linalg.norm(stations - surface, axis=1) < ON_TOP_M):
-            raise error(["ris", "positions_m", r], f"puts surface {r} on top of station {b}")
+            raise error(["ris", scenario.ris.key, r], f"puts surface {r} on top of station {b}")
     for visit in population.visits:
         g, n = visit.key
         if getattr(scenario.users.groups[g], "positions_m", None) is None:

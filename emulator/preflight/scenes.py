@@ -9,6 +9,7 @@ from emulator.assembly.population import Population
 from emulator.assembly.scenery import KEY, scene_of
 from emulator.base.machine import memory_bytes
 from emulator.base.text import gigabytes
+from emulator.preflight.maps import map_lines, map_warnings
 from emulator.scenario.schema import Scenario, origin_of
 
 SHOWN = 8
@@ -44,6 +45,7 @@ def _nodes(scenario: Scenario, population: Population) -> Iterator[tuple[str, np
 def scene_warnings(scenario: Scenario, population: Population) -> Iterator[str]:
     scene = scene_of(scenario)
     yield from scene.warnings
+    yield from map_warnings(scenario, list(_nodes(scenario, population)))
     buried = [
         name
         for name, places_m in _nodes(scenario, population)
@@ -66,6 +68,7 @@ def scene_lines(scenario: Scenario, population: Population) -> Iterator[str]:
         f"{side:,.0f}" for side in (np.ptp(mesh.vertices_m, axis=0) if names else [0] * 3)
     )
     yield f"scene    {scene.path.name}: {len(mesh.faces):,} triangles over {size} m"
+    yield from map_lines(scenario)
     for name, own in list(scene.materials.items())[:SHOWN]:
         constants = f"permittivity {own.permittivity:.3g}, {own.conductivity:.3g} S/m"
         constants += f", {own.thickness_m:g} m thick"

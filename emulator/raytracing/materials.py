@@ -115,7 +115,8 @@ def resolved(
     except InputError as error:
         name = shown(material.kind or material.spellings[1])
         way_out = f"set it in {KEY}, as {{{name}: concrete}} or by permittivity and conductivity"
-        raise InputError(f"line {material.line}: {error}; {way_out}") from None
+        place = f"line {material.line}: " * bool(material.line)
+        raise InputError(f"{place}{error}; {way_out}") from None
 
 
 def unused(replacements: Mapping[str, object], materials: list[Material]) -> Iterator[str]:

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from pathlib import Path
@@ -10,11 +10,19 @@ from pathlib import Path
 import numpy as np
 
 from emulator.base.errors import InputError
+from emulator.raytracing.extrusion import Prism, extruded
 from emulator.raytracing.ground import Ground
 from emulator.raytracing.materials import Catalogue, Constants, Material, resolved, unused
 from emulator.raytracing.mesh import Y_UP, Mesh
 from emulator.raytracing.scene_file import SceneFile, check_triangles
 from emulator.raytracing.worker import Worker
+
+MAP_MATERIALS = [
+    Material("building", 0, "concrete", thickness_m=0.3),
+    Material("ground", 0, "concrete", thickness_m=10.0),
+]
+
+Replacements = Mapping[str, str | Constants]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,28 +68,54 @@ def _shapes(file: SceneFile, digest: str, up: str) -> _Shapes:
     return _Shapes(mesh, list(materials), json.loads(read["catalogue"].item()))
 
 
-def open_scene(
-    file: SceneFile, up: str, replacements: Mapping[str, str | Constants], carrier_hz: float
+@lru_cache(maxsize=2)
+def _extruded(path: Path, prisms: tuple[Prism, ...]) -> tuple[_Shapes, str]:
+    mesh = extruded(prisms)
+    with Worker(path) as worker:
+        catalogue = worker.answer(["catalogue"], lambda: {"parts": []})["catalogue"]
+    digest = hashlib.sha256(mesh.corners_m.tobytes()).hexdigest()
+    return _Shapes(mesh, MAP_MATERIALS, json.loads(catalogue.item())), digest
+
+
+def open_map(
+    path: Path, prisms: Sequence[Prism], replacements: Replacements, carrier_hz: float
 ) -> Scene:
+    shapes, digest = _extruded(path, tuple(prisms))
+    return _scene(path, digest, shapes, MAP_MATERIALS, None, replacements, carrier_hz)
+
+
+def open_scene(file: SceneFile, up: str, replacements: Replacements, carrier_hz: float) -> Scene:
     shapes = _shapes(file, digest := file.digest, up)
+    return _scene(file.path, digest, shapes, file.materials, up, replacements, carrier_hz)
+
+
+def _scene(
+    path: Path,
+    digest: str,
+    shapes: _Shapes,
+    materials: list[Material],
+    up: str | None,
+    replacements: Replacements,
+    carrier_hz: float,
+) -> Scene:
     try:
         each = [
-            resolved(m, replacements, file.materials, carrier_hz, shapes.catalogue)
+            resolved(m, replacements, materials, carrier_hz, shapes.catalogue)
             for m in shapes.materials
         ]
     except InputError as error:
-        raise InputError(f"{file.path}: {error}") from None
+        raise InputError(f"{path}: {error}") from None
     # Copies of one material are joined, so that their common edges are wedges.
     constants = list(dict.fromkeys(each))
     places = np.array([constants.index(own) for own in each], int)[shapes.mesh.material]
     mesh = Mesh(shapes.mesh.vertices_m, shapes.mesh.faces, places)
-    warnings = list(unused(replacements, file.materials))
-    if shapes.mesh.lies_on_its_side():
+    warnings = list(unused(replacements, materials))
+    if up and shapes.mesh.lies_on_its_side():
         other = "y, as Blender exports by default" if up == "z" else "z"
         warnings.append(
-            f"{file.path.name}: seems to lie on its side, with its ground as a wall; if its up is "
+            f"{path.name}: seems to lie on its side, with its ground as a wall; if its up is "
             f"{other}, set channel.ray_tracing.up: {other[0]}"
         )
     digest = hashlib.sha256(json.dumps([digest, up, each]).encode()).hexdigest()
     named = {m.spellings[1]: own for m, own in zip(shapes.materials, each, strict=True)}
-    return Scene(file.path, digest, mesh, shapes.ground, constants, named, warnings)
+    return Scene(path, digest, mesh, shapes.ground, constants, named, warnings)

@@ -71,13 +71,19 @@ def shipped_scenes() -> dict[str, Path]:
     return found
 
 
+def check_installed(*packages: str) -> None:
+    shipped_scenes()
+    for missing in (name for name in packages if not find_spec(name)):
+        raise InputError(INSTALL.replace("Sionna RT", missing))
+
+
 def scene_file(scene: str) -> SceneFile:
     """From the name of a shipped scene, or the path of an XML file."""
     shipped, path = shipped_scenes(), Path(scene)
     if not path.is_absolute():
         if scene not in shipped:
             raise InputError(
-                f"{scene} is neither an .xml file nor a shipped scene {suggestion(scene, shipped)}"
+                f"{scene} is no .xml file, map or shipped scene {suggestion(scene, shipped)}"
             )
         path = shipped[scene]
     found = _read(path, file_version(path))

@@ -161,12 +161,24 @@ class _Tracer:
         dr.flush_malloc_cache()
         return chains
 
+    def _clear(self, starts: Any, ends: Any) -> Any:
+        both = (
+            mi.Point3f(p.reshape(-1, 3).T.astype("f4")) for p in np.broadcast_arrays(starts, ends)
+        )
+        return ~self._scene.mi_scene.ray_test(rt.utils.spawn_ray_to(*both)).numpy()
+
+    def sight(self, starts: Any, ends: Any) -> Any:
+        starts, ends = np.broadcast_arrays(starts, ends)
+        step = max(LANES // starts[0].size, 1)
+        parts = [
+            self._clear(starts[n : n + step], ends[n : n + step])
+            for n in range(0, len(starts), step)
+        ]
+        return np.packbits(np.concatenate(parts))
+
     def _straight(self, source: Any, sinks: Any) -> dict[str, Any]:
         length_m = np.linalg.norm(sinks - source, axis=1)
-        rays = rt.utils.spawn_ray_to(
-            mi.Point3f((source + 0 * sinks).T.astype("f4")), mi.Point3f(sinks.T.astype("f4"))
-        )
-        [sink] = np.nonzero(~self._scene.mi_scene.ray_test(rays).numpy() & (length_m > 0.01))
+        [sink] = np.nonzero(self._clear(source, sinks) & (length_m > 0.01))
         length_m, leaving = length_m[sink], _units(sinks[sink] - source)
         gain = LIGHT_MPS / self._job["carrier_hz"] / (4 * np.pi * length_m)
         found = {
@@ -287,6 +299,9 @@ def _serve() -> None:
         request = json.loads(line)
         if "parts" in request:
             np.savez(request["file"], **_read_meshes(request["parts"]))
+        elif "starts" in request:
+            tracer = tracer or _Tracer(request["scene"])
+            np.savez(request["file"], clear=tracer.sight(request["starts"], request["ends"]))
         else:
             tracer = tracer or _Tracer(request["scene"])
             np.savez(request["file"], **tracer(request["source"], request["sinks"]))

@@ -8,7 +8,7 @@ import socket
 import subprocess
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack, suppress
 from importlib import metadata
 from pathlib import Path
@@ -28,6 +28,8 @@ LLVM = (
     "`brew install llvm` on macOS, or `winget install LLVM.LLVM` on Windows; "
     "DRJIT_LIBLLVM_PATH chooses among several"
 )
+
+Arrays = dict[str, Any]
 
 
 class Worker:
@@ -80,29 +82,45 @@ class Worker:
             f"samples or max_depth. Otherwise: {LLVM}"
         )
 
-    def answer(self, key: object, request: Callable[[], dict[str, Any]]) -> dict[str, Any]:
-        """`request` is called only if nothing is kept under `key`."""
-        name = hashlib.sha256(json.dumps([self._key, key]).encode()).hexdigest()[:32]
-        path = self._folder / f"{name}.npz"
-        if (found := _cached(path)) is not None:
-            return found
-        # Another worker may be tracing this batch. A tracer takes all cores, so they take turns.
-        host = hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
-        with (
-            locked(self._folder / f"{name}.lock", True),
-            locked(self._folder / f"{host}.lock", True),
-        ):
-            if (found := _cached(path)) is not None:
-                return found
-            line = json.dumps(request() | {"file": "answer.npz"})
-            process = self._process = self._process or self._start()
-            with suppress(OSError):
-                print(line, file=process.stdin, flush=True)
-            if not (process.stdout and process.stdout.readline()):
-                raise self._failure(process.wait())
-            with replacing(path) as file:
-                file.write((self.scratch / "answer.npz").read_bytes())
-        return dict(np.load(self.scratch / "answer.npz"))
+    def _ask(self, request: Arrays) -> Arrays:
+        line = json.dumps(request | {"file": "answer.npz"})
+        process = self._process = self._process or self._start()
+        with suppress(OSError):
+            print(line, file=process.stdin, flush=True)
+        if not (process.stdout and process.stdout.readline()):
+            raise self._failure(process.wait())
+        with np.load(self.scratch / "answer.npz") as file:
+            return dict(file)
+
+    def answers(
+        self,
+        keys: Sequence[object],
+        request: Callable[[list[int]], Arrays],
+        split: Callable[[list[int], Arrays], list[Arrays]],
+    ) -> list[Arrays]:
+        """One `request` is made for the places in `keys` under which nothing is kept, and `split`
+        gives each its part of the answer."""
+        digests = [hashlib.sha256(json.dumps([self._key, key]).encode()) for key in keys]
+        paths = [self._folder / f"{digest.hexdigest()[:32]}.npz" for digest in digests]
+        found = {n: own for n, path in enumerate(paths) if (own := _cached(path))}
+        with ExitStack() as stack:
+            # Another worker may be tracing these. A tracer takes all cores, so they take turns.
+            host = self._folder / hashlib.sha256(socket.gethostname().encode()).hexdigest()[:8]
+            wanted = sorted({path for n, path in enumerate(paths) if n not in found})
+            for path in [*wanted, host] if wanted else ():
+                stack.enter_context(locked(path.with_suffix(".lock"), True))
+            found |= {n: own for n, p in enumerate(paths) if n not in found and (own := _cached(p))}
+            if missing := [n for n in range(len(paths)) if n not in found]:
+                for n, own in zip(
+                    missing, split(missing, self._ask(request(missing))), strict=True
+                ):
+                    found[n] = own
+                    with replacing(paths[n]) as file:
+                        np.savez(file, **own)
+        return [found[n] for n in range(len(paths))]
+
+    def answer(self, key: object, request: Callable[[], Arrays]) -> Arrays:
+        return self.answers([key], lambda _: request(), lambda _, whole: [whole])[0]
 
 
 def _cached(path: Path) -> dict[str, Any] | None:

@@ -28,7 +28,7 @@ class Label(NamedTuple):
 
 
 def draw_fixed(
-    ax: Axes, stations_m: Points, surfaces_m: Points, buildings_m: Points
+    ax: Axes, stations_m: Points, surfaces_m: Points, buildings_m: Points, credit: str
 ) -> tuple[list[tuple[Any, str]], list[Label]]:
     """Gives the legend's entries and the labels, while there are few."""
     stations, surfaces = (np.array(each).reshape(-1, 3)[:, :2] for each in (stations_m, surfaces_m))
@@ -51,6 +51,19 @@ def draw_fixed(
         )
         ax.add_collection(shapes, autolim=False)
         entries.append((Patch(color=BUILDING), "building"))
+    if credit:
+        box = {"facecolor": "white", "edgecolor": "none", "alpha": 0.8, "pad": 1}
+        corner: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom"}
+        ax.text(
+            0.995,
+            0.005,
+            credit,
+            fontsize=FONT - 2,
+            color=GREY,
+            bbox=box,
+            parse_math=False,
+            **corner,
+        )
     labels = [Label(str(r), at, GREY) for r, at in enumerate(surfaces)] * (
         len(surfaces) <= MAX_SURFACE_LABELS
     )

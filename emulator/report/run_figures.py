@@ -40,7 +40,9 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     instants, scheme = digest(results).instants, _chosen(results, scheme)
     ax = prepared(ax, "x (m)", "y (m)")
     manifest = results.manifest
-    entries, labels = draw_fixed(ax, manifest.stations_m, manifest.surfaces_m, manifest.buildings_m)
+    entries, labels = draw_fixed(
+        ax, manifest.stations_m, manifest.surfaces_m, manifest.buildings_m, manifest.credit
+    )
     surfaces = np.array(manifest.surfaces_m).reshape(-1, 3)[:, :2]
     users = list(dict.fromkeys(user for instant in instants for user in instant.users))
     paths = [[instant.users.get(user, (np.nan, np.nan)) for instant in instants] for user in users]

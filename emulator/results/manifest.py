@@ -54,6 +54,7 @@ class Manifest(BaseModel):
     text_ids: bool
     warnings: list[str]
     buildings_m: list[list[float]] = []  # triangles from above: x and y of each corner
+    credit: str = ""  # of the map
     real_pilots: bool = False  # in any scheme
     band: bool = False  # rates are means over a band, instead of sums over subcarriers
     study: Study | None = None

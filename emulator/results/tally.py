@@ -41,11 +41,14 @@ class Tally:
             sums[0] += bps
             sums[1] += 1
 
+    def user_means(self, scheme: str) -> Any:
+        return np.array([bps / count for bps, count in self._users[scheme].values()] or [0.0])
+
     def table(self) -> pa.Table:
         """A row for each scheme. Fairness is over each user's mean throughput while present."""
         rows = []
         for scheme, sums in self._slots.items():
-            means = np.array([bps / count for bps, count in self._users[scheme].values()] or [0.0])
+            means = self.user_means(scheme)
             row = dict(zip(SLOT_MEANS, sums[:-2] / sums[-1], strict=True), scheme=scheme)
             row["nmse"] *= sums[-1] / max(sums[-2], 1)
             fairness = {

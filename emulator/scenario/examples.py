@@ -28,7 +28,7 @@ def write_example(name: str, folder: Path) -> list[Path]:
     if name in known:
         source = _FOLDER / f"{name}.yaml"
         data = re.findall(
-            r"^(?:[^#\n]*path:|#.*--plugin) ([\w.]+)", source.read_text("utf-8"), re.M
+            r"^(?:[^#\n]*(?:path|scene):|#.*--plugin) (\w+\.\w+)", source.read_text("utf-8"), re.M
         )
         copies = {folder / path.name: path for path in [source, *map(source.with_name, data)]}
     else:

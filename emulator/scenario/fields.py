@@ -70,8 +70,23 @@ def _absolute(path: str, info: ValidationInfo) -> str:
     return os.path.abspath(os.path.join(origin_in(info).folder, os.path.expanduser(path)))
 
 
-def name_or_xml(value: str, info: ValidationInfo) -> str:
-    return _absolute(_text(value), info) if value.lower().endswith(".xml") else _text(value)
+def is_map(scene: str) -> bool:
+    return (
+        scene.lower()
+        .removesuffix(".gz")
+        .endswith((".osm", ".osm.xml", ".pbf", ".geojson", ".json"))
+    )
+
+
+def name_or_file(value: str, info: ValidationInfo) -> str:
+    is_file = value.lower().endswith(".xml") or is_map(value)
+    return _absolute(_text(value), info) if is_file else _text(value)
+
+
+def _on_earth(place: list[float]) -> list[float]:
+    if abs(place[0]) >= 90 or abs(place[1]) > 180:
+        raise ValueError("must have latitude first and then longitude, in degrees")
+    return place
 
 
 def origin_in(info: ValidationInfo) -> Origin:
@@ -104,6 +119,8 @@ Speed = Annotated[float, Field(ge=0, le=1e4)]
 PowerDbm = Annotated[float, Field(ge=-150, le=100)]
 GainDbi = Annotated[float, Field(ge=-50, le=80)]
 Point = Annotated[list[Metres], Field(min_length=3, max_length=3)]
+Degrees = Annotated[list[float], Field(min_length=2, max_length=2), AfterValidator(_on_earth)]
+PointInDegrees = Annotated[Point, AfterValidator(_on_earth)]
 GroundPoint = Annotated[list[Metres], Field(min_length=2, max_length=2)]
 Area = Annotated[list[GroundPoint], Field(min_length=2, max_length=2)]
 Velocity = Annotated[

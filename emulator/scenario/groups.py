@@ -26,7 +26,15 @@ from emulator.scenario.fields import (
     unknown_name,
 )
 
-MOBILITIES = ("static", "linear", "random_waypoint", "trace")
+MOBILITIES = ("static", "linear", "random_waypoint", "trace", "streets")
+
+Speeds = Annotated[list[Speed], Field(min_length=1, max_length=2), one_or_many(Speed)]
+
+
+def _check_speeds(speeds_mps: list[float]) -> None:
+    low, high = speeds_mps[0], speeds_mps[-1]
+    if low > high or (low == 0 and high > 0):
+        raise ValueError("needs speed_mps as [lowest, highest], with the lowest above 0")
 
 
 class _Group(Section):
@@ -85,7 +93,7 @@ class WaypointGroup(_Group):
     """The number of users."""
     area_m: Area
     """Two opposite [x, y] corners of the rectangle."""
-    speed_mps: Annotated[list[Speed], Field(min_length=1, max_length=2), one_or_many(Speed)]
+    speed_mps: Speeds
     """One speed, or the [lowest, highest] between which each leg's is drawn."""
     pause_s: Seconds = 0.0
     """The wait at each waypoint."""
@@ -94,11 +102,24 @@ class WaypointGroup(_Group):
 
     @model_validator(mode="after")
     def _can_walk(self) -> Self:
-        low, high = self.speed_mps[0], self.speed_mps[-1]
-        if low > high or (low == 0 and high > 0):
-            raise ValueError("needs speed_mps as [lowest, highest], with the lowest above 0")
+        _check_speeds(self.speed_mps)
         if self.area_m[0] == self.area_m[1]:
             raise ValueError("needs an area_m with two different corners")
+        return self
+
+
+class StreetsGroup(_Group):
+    mobility: Literal["streets"]
+    count: Count
+    """The number of users. They start anywhere on the map's ways, anew in each replication."""
+    speed_mps: Speeds = Field([1.4])
+    """One speed, or the [lowest, highest] between which each user's is drawn."""
+    height_m: Metres = USER_HEIGHT_M
+    """The antenna height."""
+
+    @model_validator(mode="after")
+    def _can_walk(self) -> Self:
+        _check_speeds(self.speed_mps)
         return self
 
 
@@ -114,8 +135,8 @@ class TraceGroup(_Group):
     offset_m: Annotated[list[Metres], Field(min_length=2, max_length=3)] = Field([0.0, 0.0])
     """[x, y] or [x, y, z], added to every position."""
     origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
-    """The [latitude, longitude] that becomes (0, 0); by default that of the first geographic
-    group, or its first point. Setting it says that x is longitude and y is latitude."""
+    """The [latitude, longitude] that becomes (0, 0); by default the scene's, or that of the first
+    geographic group, or its first point. Setting it says that x is longitude and y is latitude."""
     height_m: Metres | None = None
     """The antenna height; by default the file's z, or 1.5 where it has none."""
     length_unit: Literal["m", "cm", "mm", "km", "deg"] | None = None
@@ -161,6 +182,8 @@ class PluginGroup(_Group):
             raise ValueError(f"needs the key mobility: one of {', '.join(MOBILITIES)}")
         name = data["mobility"] if isinstance(data, dict) else None
         if isinstance(name, str) and name not in origin_in(info).plugins:
+            if name == "streets":
+                raise ValueError("needs the key count")
             cause = unknown_name(name, MOBILITIES, origin_in(info).plugins)
             raise ValueError(f"has mobility {name!r}, which {cause}")
         return data
@@ -168,6 +191,9 @@ class PluginGroup(_Group):
 
 def _kind(group: Any) -> str:
     name = group.get("mobility") if isinstance(group, dict) else getattr(group, "mobility", None)
+    keys = group.keys() if isinstance(group, dict) else vars(group) if name else {}
+    if name == "streets" and "count" not in keys and {*keys} <= PluginGroup.model_fields.keys():
+        return "<plugin>"  # a user's older plugin may have this name
     return f"<{name if name in MOBILITIES else 'plugin'}>"
 
 
@@ -175,6 +201,7 @@ Group = Annotated[
     Annotated[StaticGroup, Tag("<static>")]
     | Annotated[LinearGroup, Tag("<linear>")]
     | Annotated[WaypointGroup, Tag("<random_waypoint>")]
+    | Annotated[StreetsGroup, Tag("<streets>")]
     | Annotated[TraceGroup, Tag("<trace>")]
     | Annotated[PluginGroup, Tag("<plugin>")],
     Discriminator(_kind),

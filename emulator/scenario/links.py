@@ -15,10 +15,12 @@ from pydantic import (
 
 from emulator.scenario.fields import (
     WHOLE,
+    Degrees,
     FilePath,
     Name,
     Section,
-    name_or_xml,
+    is_map,
+    name_or_file,
     one_of,
 )
 
@@ -89,8 +91,13 @@ Replacement = Annotated[
 
 
 class RayTracing(Section):
-    scene: Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(name_or_xml)]
-    """A scene that Sionna RT ships, or a Mitsuba `.xml` file relative to the scenario."""
+    scene: Annotated[str, Field(min_length=1, max_length=4096), AfterValidator(name_or_file)]
+    """A scene that Sionna RT ships; or, relative to the scenario, a Mitsuba `.xml` file or a map:
+    `.osm`, `.osm.pbf` or `.geojson`."""
+    origin: Degrees | None = None
+    """The [latitude, longitude] of (0, 0), from which x is east and y north. Traces share it."""
+    radius_m: Annotated[float, Field(ge=1, le=5000)] | None = None
+    """For a map: how far from `origin` its buildings and ways are taken; by default 200."""
     max_depth: Annotated[int, Field(ge=0, le=10), WHOLE] = 3
     """The most reflections and diffractions on a path."""
     diffraction: bool = True
@@ -105,6 +112,14 @@ class RayTracing(Section):
     """Rays sent from each station and surface to find the paths."""
     step_m: float = Field(1.0, ge=0.01, le=1000)
     """Paths are traced again each time a user has moved this far."""
+
+    @model_validator(mode="after")
+    def _fits_the_scene(self) -> Self:
+        if self.radius_m and not is_map(self.scene):
+            raise ValueError("has radius_m, which is for a map")
+        if self.up != "z" and is_map(self.scene):
+            raise ValueError("has up, which is not for a map")
+        return self
 
 
 class Channel(Section):

@@ -11,6 +11,7 @@ from emulator.scenario.fields import (
     Index,
     Metres,
     Point,
+    PointInDegrees,
     PowerDbm,
     Rivalled,
     one_or_many,
@@ -22,8 +23,11 @@ Pitch = Annotated[float, Field(ge=1e-6, le=100)]
 class _Sites(Rivalled):
     positions_m: list[Point] = Field([])
     """[x, y, z] of each."""
+    positions_deg: list[PointInDegrees] | None = None
+    """Instead: [latitude, longitude, height] of each. Without an `origin` of the scene's or a
+    trace's, the first of these is at (0, 0)."""
     count: Index | None = None
-    """Use only the first of `positions_m`, so that a study can sweep their number. With
+    """Use only the first positions, so that a study can sweep their number. With
     `area_m`, how many are dropped."""
     area_m: Area | None = None
     """Instead of `positions_m`: two opposite [x, y] corners, between which `count` are dropped at
@@ -32,12 +36,23 @@ class _Sites(Rivalled):
     """Of those that are dropped; by default 10 for stations and 6 for surfaces."""
 
     @property
+    def listed(self) -> int:
+        return len(self.positions_deg or self.positions_m)
+
+    @property
+    def key(self) -> str:
+        """That which gives their number."""
+        return "count" if self.area_m else "positions_deg" if self.positions_deg else "positions_m"
+
+    @property
     def used(self) -> int:
-        return len(self.positions_m) if self.count is None else self.count
+        return self.listed if self.count is None else self.count
 
     @model_validator(mode="after")
     def _placed_one_way(self) -> Self:
-        if self.area_m and (self.positions_m or self.count is None):
+        if self.positions_m and self.positions_deg:
+            raise ValueError("can have positions_m or positions_deg, not both")
+        if self.area_m and (self.listed or self.count is None):
             raise ValueError("has area_m, which needs count and no positions_m")
         if self.height_m is not None and not self.area_m:
             raise ValueError("takes its heights from positions_m, so height_m does not apply")

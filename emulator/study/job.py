@@ -1,20 +1,21 @@
 """One run of a study, as a worker sees it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import cloudpickle
 
 from emulator.assembly.build import build
 from emulator.assembly.plugins import describe
+from emulator.base.errors import InputError
 from emulator.results.arrow import Tables, labelled
 from emulator.results.log import Log
 from emulator.results.manifest import package_versions
 from emulator.results.store import RUNS, Piece, PieceWriter
 from emulator.results.tally import Tally
 from emulator.scenario.origin import Origin
-from emulator.scenario.schema import Scenario
+from emulator.scenario.schema import Scenario, origin_of
 from emulator.scenario.validation import validate
 
 Copies = Mapping[str, str]  # from an input file's path to that of a worker's own copy
@@ -39,7 +40,17 @@ class Outcome:
     warnings: list[str] = field(default_factory=list)
 
 
-def _unpack(point: bytes, copies: Copies) -> Scenario:
+def packed(scenario: Scenario, used: Iterable[str]) -> bytes:
+    """With the plugins that are `used`."""
+    origin = origin_of(scenario)
+    origin = replace(origin, plugins={name: origin.plugins[name] for name in used}, memo={})
+    try:
+        return cloudpickle.dumps((scenario.model_dump(), origin))
+    except Exception as error:
+        raise InputError(f"a study copies its plugins for each run, which fails: {error}") from None
+
+
+def unpacked(point: bytes, copies: Copies) -> Scenario:
     data: dict[str, Any]
     origin: Origin
     data, origin = cloudpickle.loads(point)
@@ -63,7 +74,7 @@ def perform(job: Job, copies: Copies | None = None) -> Outcome:
         writer.add({name: labelled(table, labels) for name, table in tables.items()})
 
     try:
-        scenario = _unpack(job.point, copies or {})
+        scenario = unpacked(job.point, copies or {})
         engine = build(scenario, job.replication, Log(job.text_ids, keep))
         engine.run()
     except Exception as error:  # whatever stops one run must not stop the rest

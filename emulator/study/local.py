@@ -4,17 +4,24 @@ import os
 import signal
 import threading
 import time
-from collections.abc import Generator, Iterator
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import suppress
+from contextlib import contextmanager, suppress
+from itertools import islice
+from typing import Any
 
 import loky
 import psutil
 
 from emulator.base.address_space import frugal_settings
+from emulator.base.errors import InputError, PluginError
+from emulator.base.machine import cores, memory_bytes
+from emulator.precoding.solver import compile_kernels
 from emulator.study.job import Job, Outcome, perform
 
 Finished = Generator[tuple[Job, Outcome], None, None]
+Map = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
 DIED = "its process died twice; it may have run out of memory, or crashed"
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
@@ -38,9 +45,17 @@ def _start_worker(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-def new_worker() -> loky.ProcessPoolExecutor:
+def affordable(bytes_each: float) -> int:
+    """A process for each core, as far as memory allows."""
+    return max(min(cores(), int(memory_bytes() // bytes_each)), 1)
+
+
+def new_worker(count: int = 1) -> loky.ProcessPoolExecutor:
     return loky.ProcessPoolExecutor(
-        1, initializer=_start_worker, initargs=(os.getpid(),), env=frugal_settings() | _ONE_THREAD
+        count,
+        initializer=_start_worker,
+        initargs=(os.getpid(),),
+        env=frugal_settings() | _ONE_THREAD,
     )
 
 
@@ -75,3 +90,31 @@ def on_processes(jobs: Iterator[Job], count: int) -> Finished:
     finally:
         for pool in workers:
             pool.shutdown(kill_workers=bool(running))
+
+
+@contextmanager
+def pool(count: int) -> Iterator[Map]:
+    """A `map` over `count` processes that keeps its order, and works only a little ahead."""
+    if count == 1:
+        yield map
+        return
+    compile_kernels()  # once, rather than in every worker
+    workers = new_worker(count)
+
+    def mapped(work: Callable[[Any], Any], inputs: Iterable[Any]) -> Iterator[Any]:
+        futures = (workers.submit(work, each) for each in inputs)
+        waiting = deque(islice(futures, 2 * count))
+        while waiting:
+            try:
+                result = waiting.popleft().result()
+            except loky.BrokenProcessPool:
+                raise MemoryError("A worker died; it may have run out of memory.") from None
+            except (InputError, PluginError) as error:
+                raise error from None
+            waiting.extend(islice(futures, 1))
+            yield result
+
+    try:
+        yield mapped
+    finally:
+        workers.shutdown(kill_workers=True)

@@ -1,6 +1,7 @@
 """What a scenario's results say about it."""
 
 from emulator.assembly import physics
+from emulator.assembly.scenery import credit_of
 from emulator.preflight.loading import fingerprint, survey
 from emulator.results import manifest as manifests
 from emulator.results.manifest import Manifest, Study
@@ -36,5 +37,6 @@ def manifest_of(scenario: Scenario, replication: int = 0) -> Manifest:
         warnings=list(found.warnings),
         real_pilots=found.real_pilots,
         band=found.band,
+        credit=credit_of(scenario),
         study=study,
     )

@@ -2,23 +2,18 @@
 
 from collections.abc import Callable, Iterator
 from contextlib import closing
-from dataclasses import replace
 from typing import Any
 
-import cloudpickle
-
-from emulator.base.errors import InputError
-from emulator.base.machine import cores, memory_bytes
 from emulator.precoding.solver import compile_kernels
 from emulator.preflight.loading import survey
 from emulator.results.folder import Folder
 from emulator.results.manifest import FILE_NAME, Failure, Manifest
 from emulator.results.store import Store
-from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.schema import Scenario
 from emulator.scenario.sweep import Sweep
 from emulator.study.cluster import on_cluster
-from emulator.study.job import Job
-from emulator.study.local import in_this_process, on_processes
+from emulator.study.job import Job, packed
+from emulator.study.local import affordable, in_this_process, on_processes
 
 
 def _jobs(scenario: Scenario, done: set[int]) -> Iterator[Job]:
@@ -28,18 +23,10 @@ def _jobs(scenario: Scenario, done: set[int]) -> Iterator[Job]:
         numbers = range(point * sweep.replications, (point + 1) * sweep.replications)
         if done.issuperset(numbers):
             continue
-        one = sweep.point(point)
-        plugins = {name: origin_of(one).plugins[name] for name in found.plugins}
-        origin = replace(origin_of(one), plugins=plugins, memo={})
-        try:
-            packed = cloudpickle.dumps((one.model_dump(), origin))
-        except Exception as error:
-            raise InputError(
-                f"a study copies its plugins for each run, which fails: {error}"
-            ) from None
+        one = packed(sweep.point(point), found.plugins)
         for replication, number in enumerate(numbers):
             if number not in done:
-                yield Job(number, replication, sweep.labels(point), found.text_ids, packed)
+                yield Job(number, replication, sweep.labels(point), found.text_ids, one)
 
 
 def run_study(
@@ -58,7 +45,7 @@ def run_study(
     progress(len(done), total)
     if len(done) == total:
         return
-    workers = workers or min(cores(), int(memory_bytes() // found.memory_bytes))
+    workers = workers or affordable(found.memory_bytes)
     workers = min(workers, total - len(done))
     if client is not None:
         finished = on_cluster(jobs, client, found.files)

@@ -6,17 +6,14 @@ from functools import lru_cache
 
 import numpy as np
 
-from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
+from emulator.base.geography import Origin, east_north
 from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.tables.dates import DAY_S, ORDERS
 from emulator.formats.traces.trace import Recorded, load
 from emulator.mobility.track import USER_HEIGHT_M, Track
 
 ELSEWHERE_M = 20_000.0
-_EQUATOR_M, _ECCENTRICITY2 = 6378137.0, 6.69437999014e-3  # WGS 84
-
-Origin = tuple[float, ...]  # latitude, longitude
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +33,12 @@ def read_trace(options: TraceOptions) -> Trace:
     return place(recorded := load(options), [recorded])
 
 
-def place(own: Recorded, everyone: Sequence[Recorded]) -> Trace:
-    """`own` in the frame that it shares with the scenario's traces, of which it is one."""
+def place(own: Recorded, everyone: Sequence[Recorded], shared: Origin | None = None) -> Trace:
+    """`own` in the frame that it shares with the scenario's traces, of which it is one.
+    `shared` is the origin of the scenario's map."""
     origin = None
     if own.geographic:
-        origin = own.options.origin or _origin(next(t for t in everyone if t.geographic))
+        origin = own.options.origin or shared or _origin(next(t for t in everyone if t.geographic))
     return _placed(own, origin, _start_s(own, everyone))
 
 
@@ -99,7 +97,7 @@ def _placed(trace: Recorded, origin: Origin | None, start_s: float) -> Trace:
         if trace.epochs:  # a Unix time holds no more digits
             rows[:, 0] = rows[:, 0].round(6)
         if origin:
-            rows[:, 1:3] = _east_north(rows[:, 1:3], origin)
+            rows[:, 1:3] = east_north(rows[:, 1:3], origin)
         if not has_heights:
             rows[:, 3] = USER_HEIGHT_M if options.height_m is None else options.height_m
         time_s, distinct = np.unique(rows[:, 0], return_index=True)
@@ -114,14 +112,3 @@ def _placed(trace: Recorded, origin: Origin | None, start_s: float) -> Trace:
             "traces share; to bring it here, give it an origin of its own"
         )
     return Trace(tracks, warnings, has_heights)
-
-
-def _east_north(lon_lat: FloatArray, origin: Origin) -> FloatArray:
-    """Metres in the plane that touches the ellipsoid at `origin` (latitude, longitude)."""
-    lon = np.radians(np.append(lon_lat[:, 0], origin[1]) - origin[1])
-    lat = np.radians(np.append(lon_lat[:, 1], origin[0]))
-    radius_m = _EQUATOR_M / np.sqrt(1 - _ECCENTRICITY2 * np.sin(lat) ** 2)
-    outward, east = radius_m * np.cos(lat) * np.cos(lon), radius_m * np.cos(lat) * np.sin(lon)
-    polar = radius_m * (1 - _ECCENTRICITY2) * np.sin(lat)
-    north = np.cos(lat[-1]) * (polar - polar[-1]) - np.sin(lat[-1]) * (outward - outward[-1])
-    return np.column_stack([east, north])[:-1]

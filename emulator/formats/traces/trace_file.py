@@ -21,6 +21,8 @@ _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 class Source:
     """Opens the file anew for each pass. Readers raise and warn through it."""
 
+    BINARY = "is binary, not a trace; save a spreadsheet as CSV"
+
     def __init__(self, options: TraceOptions) -> None:
         self.options = options
         self.warnings: list[str] = []
@@ -72,7 +74,7 @@ class Source:
         declared = _DECLARED.match(head)
         encoding = marked_encoding(head) or self.options.encoding
         if not encoding and b"\0" in head:
-            raise self.error("is binary, not a trace; save a spreadsheet as CSV")
+            raise self.error(self.BINARY)
         if not encoding and declared and not declared[1].lower().startswith(b"utf"):
             encoding = declared[1].decode()
         if not encoding and not is_utf8:

@@ -4,6 +4,7 @@ const data = JSON.parse(byId("map-data").textContent);
 const [svg, slider, picker, button] = ["map", "time", "scheme", "play"].map(byId);
 const MARGIN = 28;
 const MAX_LABELS = 20;
+const MANY = 50;
 let project;
 let drawScale;
 let moving;
@@ -64,10 +65,15 @@ function drawFixedParts() {
     }
   });
   for (const { d } of paths.values()) add(svg, "path", { d, fill: "none", stroke: "#aaa", "stroke-width": 2 });
-  for (const [x, y] of data.stations.map(project)) add(svg, "path", { d: `M${x} ${y - 7}l7 12h-14z` });
+  const sites = data.stations.length + data.surfaces.length;
+  const size = Math.max(Math.min(MANY / sites, 1) ** 0.5, 0.35);
+  const fill = sites > MANY ? "#888" : "#000";
+  for (const [x, y] of data.stations.map(project)) {
+    add(svg, "path", { d: `M${x} ${y - 7 * size}l${7 * size} ${12 * size}h${-14 * size}z`, fill });
+  }
   data.surfaces.map(project).forEach(([x, y], r) => {
-    add(svg, "rect", { x: x - 5, y: y - 5, width: 10, height: 10, fill: "white", stroke: "#555" });
-    label(svg, x, y, r, "#555");
+    add(svg, "rect", { x: x - 5 * size, y: y - 5 * size, width: 10 * size, height: 10 * size, fill: "white", stroke: "#555" });
+    if (data.surfaces.length <= MANY) label(svg, x, y, r, "#555");
   });
   moving = add(svg, "g", {});
   drawStep();

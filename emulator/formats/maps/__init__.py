@@ -1,0 +1,1 @@
+"""OpenStreetMap and GeoJSON files, as buildings and ways."""

@@ -1,0 +1,67 @@
+"""A scenario with some of its candidate surfaces, and with none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from emulator.assembly import spectrum
+from emulator.scenario.groups import StaticGroup, StreetsGroup, WaypointGroup
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.schemes import Scheme
+from emulator.scenario.validation import validate
+
+Chosen = tuple[int, ...]  # places among the candidates
+
+_FOR_SURFACES = {"matching", "matching_options", "max_matched", "candidates", "matching_latency_s"}
+_FOR_SURFACES |= {"rematch_drop", "surface_every", "phases", "surface"}
+
+
+def edited(scenario: Scenario, **sections: Any) -> Scenario:
+    """With the keys of some top-level sections changed. Other values are replaced whole."""
+    data = scenario.model_dump(exclude_unset=True)
+    for name, new in sections.items():
+        merged = isinstance(new, dict) and name != "schemes"
+        data[name] = data.get(name, {}) | new if merged else new
+    return validate(data, replace(origin_of(scenario), memo={}))
+
+
+def without_surfaces(scheme: Scheme) -> dict[str, Any]:
+    keys: dict[str, Any] = scheme.model_dump(exclude_unset=True, exclude=_FOR_SURFACES)
+    keys["ris"] = "absent"
+    csi = {
+        key: value for key, value in (keys.pop("csi", None) or {}).items() if key != "group_size"
+    }
+    return keys | ({"csi": csi} if csi else {})
+
+
+def with_only(scenario: Scenario, chosen: Sequence[int], schemes: dict[str, Any]) -> Scenario:
+    """Events follow their surfaces. The subcarriers stay those of the whole, so that no choice
+    gains by a number of its own."""
+    ris, key = scenario.ris, scenario.ris.key
+    keys = {key: [getattr(ris, key)[r] for r in chosen], "count": None}
+    if ris.facing and (len(ris.facing) > 1 or not chosen):
+        keys["facing"] = [ris.facing[r] for r in chosen] or None
+    events = [
+        event.model_dump(exclude_unset=True)
+        | ({} if event.ris is None else {"ris": chosen.index(event.ris)})
+        for event in scenario.events
+        if event.ris is None or event.ris in chosen
+    ]
+    limited = {
+        name: own | {"max_matched": min(own["max_matched"], len(chosen))}
+        if own.get("max_matched")
+        else own
+        for name, own in schemes.items()
+    }
+    radio = {"subcarriers": spectrum.subcarriers(scenario)}
+    return edited(scenario, ris=keys, events=events, schemes=limited, radio=radio)
+
+
+def shortened(scenario: Scenario) -> Scenario:
+    """Where users are spread alike at all times, a frame of many replications says more than a
+    long run of one."""
+    time, alike = scenario.time, StaticGroup | StreetsGroup | WaypointGroup
+    if scenario.events or not all(isinstance(group, alike) for group in scenario.users.groups):
+        return scenario
+    frame_s = time.slot_s * time.slots_per_frame
+    return edited(scenario, time={"duration_s": min(time.duration_s, frame_s)})

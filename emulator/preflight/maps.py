@@ -1,0 +1,61 @@
+"""What `check` finds on a map, and in positions that are given in degrees."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from emulator.assembly.positions import geographic_origin, listed_m
+from emulator.assembly.scenery import town_of, ways_of
+from emulator.base.geography import apart_m
+from emulator.scenario.groups import StreetsGroup
+from emulator.scenario.schema import Scenario, origin_of
+
+FURTHEST_M = 50_000.0  # from the origin; the ground is then 200 m under its plane
+IN_A_WALL_M = 0.02  # the mesh and the map differ by less
+
+
+def check_places(scenario: Scenario) -> None:
+    error, town, keys = origin_of(scenario).error, town_of(scenario), scenario.channel.ray_tracing
+    origin = geographic_origin(scenario)
+    for section, kind in [("base_stations", "station"), ("ris", "surface")]:
+        sites = getattr(scenario, section)
+        if sites.positions_deg and keys and not (town or keys.origin):
+            raise error([section, "positions_deg"], "needs channel.ray_tracing.origin in a scene")
+        for n, place in enumerate(sites.positions_deg or ()):
+            assert origin
+            away_m, swapped_m = apart_m(np.array([place[1::-1], place[:2]]), origin)
+            if away_m > FURTHEST_M:
+                hint = "; latitude and longitude seem swapped" * bool(swapped_m < FURTHEST_M)
+                cause = f"is {away_m / 1e3:,.0f} km from the origin at {list(origin)}{hint}"
+                raise error([section, "positions_deg", n], cause)
+        for n, place_m in enumerate(listed_m(scenario, sites)[: sites.used] if town else ()):
+            assert town
+            if within := town.around(place_m, IN_A_WALL_M):
+                high_m = max(prism.high_m for prism in within)
+                cause = f"puts {kind} {n} inside a building that is {high_m:g} m high"
+                raise error([section, sites.key, n], f"{cause}; raise it, or move it out")
+
+
+def map_warnings(scenario: Scenario, nodes: list[tuple[str, np.ndarray]]) -> Iterator[str]:
+    if (town := town_of(scenario)) is None:
+        return
+    yield from town.warnings
+    if assumed := town.heights["assumed"]:
+        yield (
+            f"the map gives no height for {assumed:,} of {len(town.prisms):,} buildings, so theirs "
+            "are assumed"
+        )
+    beyond = [name for name, at_m in nodes if np.hypot(*at_m.T[:2]).max() > town.radius_m + 1]
+    if beyond:
+        more = f" and {len(beyond) - 1} more" * (len(beyond) > 1)
+        yield f"{beyond[0]}{more}: past radius_m, where the map's buildings are left out"
+
+
+def map_lines(scenario: Scenario) -> Iterator[str]:
+    if (town := town_of(scenario)) is None:
+        return
+    yield f"map      {len(town.prisms):,} buildings within {town.radius_m:g} m ({town.credit})"
+    counts = [town.heights[key] for key in ("height", "levels", "assumed")]
+    yield "heights  {:,} given, {:,} from levels, {:,} assumed".format(*counts)
+    if any(isinstance(group, StreetsGroup) for group in scenario.users.groups):
+        yield f"ways     {ways_of(scenario).lengths_m.sum():,.0f} m to walk"
