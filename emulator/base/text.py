@@ -42,6 +42,10 @@ def gigabytes(size_bytes: float) -> str:
     return f"{size_bytes / 1e9:,.{2 if size_bytes < 1e10 else 0}f} GB"
 
 
+def byte_size(size_bytes: float) -> str:
+    return gigabytes(size_bytes) if size_bytes >= 1e9 else f"{size_bytes / 1e6:.3g} MB"
+
+
 def shown(value: object) -> str:
     """A user's value, short enough for a message."""
     text = repr(value)

@@ -62,9 +62,12 @@ class Channels:
         return end_to_end(self, checked("reflection", reflection, complex, self.reflection_shape))
 
     @classmethod
-    def load(cls, path: str | PathLike[str]) -> "Channels":
-        """Read a .npz, HDF5 or .mat file, in our layout or as `H_bkp`, `F_rkp` and `G_brp`."""
-        return import_module(_FILES).read_snapshot(Path(path))
+    def load(cls, path: str | PathLike[str], sample: int | None = None) -> "Channels":
+        """Read a .npz, HDF5 or .mat file, in our layout or as `H_bkp`, `F_rkp` and `G_brp`.
+
+        `sample` is a slot of a recording, or a place on the first axis of any other series.
+        """
+        return import_module(_FILES).read_snapshot(Path(path), sample)
 
     def save(
         self, path: str | PathLike[str], *, layout: str = "emulator", mat_version: str = "5"

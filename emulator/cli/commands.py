@@ -1,4 +1,4 @@
-"""What `run`, `check`, `coverage` and `plan` do on the command line."""
+"""What the commands that take a scenario do on the command line."""
 
 import math
 import re
@@ -12,6 +12,7 @@ from subprocess import list2cmdline
 
 from emulator.base.errors import InputError
 from emulator.base.files import check_writable, replacing
+from emulator.base.text import byte_size
 from emulator.cli.terminal import err, progress_bar, progress_bars, say, show_table
 from emulator.preflight.description import Table, description
 from emulator.preflight.loading import load_scenario
@@ -86,6 +87,9 @@ def run_and_show(
         show_table(titles, rows, labels=titles.index("scheme") + 1)
         if left_out:
             say(f"... and {left_out:,} more rows in summary.csv")
+        if gains := headline.gain_table(results, SHOWN_ROWS):
+            say("")
+            show_table(*gains)
         if spread := headline.spread_table(results):
             say("")
             show_table(*spread)
@@ -166,3 +170,21 @@ def _bearing(east: float, north: float) -> str:
         return "both" if math.isnan(east) else "level"
     points = ["N", "NE", "E", "SE", "S", "SW", "W", "NW"]
     return points[round(math.atan2(east, north) / math.pi * 4) % 8]
+
+
+def write_dataset(
+    scenario: Scenario, samples: int, out: Path, scheme: str | None, workers: int | None
+) -> None:
+    from emulator.study.dataset import DataSet
+
+    wanted = DataSet(scenario, samples, scheme)
+    source = f"{wanted.scheme}, from {wanted.replications:,} replications"
+    say(f"{samples:,} samples of {source}: about {byte_size(wanted.size_bytes)}")
+    try:
+        with progress_bar(scenario.name, "samples", quiet=False) as update:
+            wanted.write(out, workers, update)
+    except KeyboardInterrupt:
+        if out.exists():
+            say(f"{out} holds the samples so far, and is marked incomplete.", err)
+        raise
+    say(f"Wrote {out}, {byte_size(out.stat().st_size)}")

@@ -196,6 +196,40 @@ def report(folder: Path) -> None:
 
 
 @cli.command()
+@click.argument("folder", type=PATH, metavar="DIR")
+@click.argument("file", type=PATH)
+def export(folder: Path, file: Path) -> None:
+    """Write the summary as a .tex or .csv FILE, or every table as .mat."""
+    from emulator.report.export import export
+    from emulator.results.results import load_results
+
+    export(load_results(folder), file)
+    say(f"Wrote {file}")
+
+
+@cli.command()
+@_takes_scenario
+@click.option("--samples", type=click.IntRange(1, 10**12), required=True, help="One for each slot.")
+@click.option("--out", type=PATH, metavar="FILE.h5", required=True, help="The HDF5 file.")
+@click.option("--scheme", metavar="NAME", help="[default: the first]")
+@click.option("--workers", type=click.IntRange(1), help="Processes. [default: all cores]")
+def dataset(
+    scenario: Path,
+    settings: Sequence[str],
+    plugins: Sequence[Path],
+    samples: int,
+    out: Path,
+    scheme: str | None,
+    workers: int | None,
+) -> None:
+    """Write channels, pilots, estimates and precoders as a training set."""
+    from emulator.cli import commands
+
+    loaded = commands.load_one(scenario, settings, plugins)
+    commands.write_dataset(loaded, samples, out, scheme, workers)
+
+
+@cli.command()
 def schema() -> None:
     """Print the scenario's JSON Schema, for editors."""
     from emulator.scenario.reference import json_schema

@@ -1,13 +1,22 @@
 """The small timescale of one scheme: acquire, precode, score and log."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from emulator.channel.source import Moment
+from emulator.csi.acquisition import Estimate
 from emulator.engine.clock import Phase, Process
 from emulator.engine.deciding import Decider
 from emulator.engine.frames import Frames
 from emulator.engine.rows import Rows
-from emulator.engine.scoring import Outcome, Scorer
+from emulator.engine.scoring import Decision, Score, Scorer
+
+
+class Served(NamedTuple):
+    now: Moment
+    estimate: Estimate  # the slot's first
+    decision: Decision
+    score: Score
 
 
 @dataclass
@@ -18,7 +27,7 @@ class Slots:
     decider: Decider
     scorer: Scorer
     rows: Rows
-    outcome: Outcome | None = None
+    served: Served | None = None  # last
 
     def __post_init__(self) -> None:
         self._clock = self.frames.clock
@@ -31,6 +40,7 @@ class Slots:
             yield from self._slot(network.now) if network.now else self._empty_slot()
 
     def _slot(self, now: Moment) -> Process:
+        self.served = None  # or two slots' channels would be held at once
         estimate = self.decider.observe(now, self.frames.pairs(now))
         self.frames.settle(now, estimate)
         self.decider.pose(now, estimate)
@@ -40,7 +50,7 @@ class Slots:
         self.rows.record(self.frames.number, now, decision, score)
         self.decider.learn(now, decision, score.outcome.net_rates)
         self.frames.watch(score.outcome.sum_rate)
-        self.outcome = score.outcome
+        self.served = Served(now, estimate, decision, score)
 
     def _empty_slot(self) -> Process:
         """It sends nothing, but still pays pilots that are owed."""

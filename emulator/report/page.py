@@ -58,11 +58,13 @@ def _run_pictures(results: Results) -> list[Picture]:
             partial(run_figures.plot_throughput, results),
         ),
     ]
+    draw = partial(run_figures.plot_throughput, results, over="users")
+    pictures.append(_picture("Users", "Each user's mean over the run.", draw))
     if results.manifest.band:
         pictures.insert(0, _picture("Throughput", "Of all users, after pilots.", rates))
     if (digest(results).rates["nmse"] > 0).any():
         caption = "Of the end-to-end channel that each precoder was computed on."
-        pictures.insert(-2, _picture("Estimation error", caption, partial(rates, metric="nmse")))
+        pictures.insert(-3, _picture("Estimation error", caption, partial(rates, metric="nmse")))
     for scheme in matching_schemes(results)[:MAX_PANELS]:
         draw = partial(run_figures.plot_matches, results, scheme=scheme)
         pictures.append(
@@ -129,6 +131,7 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
         manifest=manifest,
         sentence=headline.sentence(results),
         table=headline.table(results, MAX_ROWS, brief=False),
+        gains=headline.gain_table(results, MAX_ROWS),
         units=headline.units(results),
         colours={scheme: colour(results, scheme) for scheme in manifest.schemes},
         pictures=(_study_pictures if manifest.study else _run_pictures)(results) if logged else [],

@@ -1,5 +1,6 @@
 """The figures of a single run."""
 
+import textwrap
 from itertools import groupby
 from typing import Any
 
@@ -199,7 +200,7 @@ def _plot_users(results: Results, ax: Axes | None) -> Axes:
         )
         entries.append((line[0], str(scheme)))
     ax.set_ylim(0, 101)
-    set_title(ax, held)
+    set_title(ax, textwrap.fill(held, 62))
     add_legend(ax, entries)
     return ax
 

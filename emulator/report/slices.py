@@ -10,6 +10,7 @@ import pandas as pd
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
 from emulator.report.style import in_mbps, short
+from emulator.report.words import at_value
 from emulator.results.manifest import Study
 from emulator.results.results import Results
 
@@ -62,7 +63,7 @@ def held(
     for axis, step in fixed.items():
         if axis not in free:
             summary, key = summary[steps(study, summary, axis) == step], study.axes[axis][0]
-            words.append(f"{key.rpartition('.')[2]} = {short(study.values[key][step], 20)}")
+            words.append(at_value(key, short(study.values[key][step], 20)))
     return summary, ", ".join(words)
 
 

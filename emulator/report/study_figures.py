@@ -26,6 +26,7 @@ from emulator.report.style import (
     set_title,
     short,
 )
+from emulator.report.words import at_value
 from emulator.results.columns import ESTIMATED
 from emulator.results.results import Results
 
@@ -186,8 +187,8 @@ def plot_frontier(
     ]
     keys = [study.axes[axis][0] for axis in free]
     named = [short(best["scheme"])] if len(results.manifest.schemes) > 1 or not keys else []
-    words = [*named, *(f"{k.rpartition('.')[2]} = {short(best[k])}" for k in keys)]
-    lines = [held, f"best: {', '.join(words)}"]
+    words = [*named, *(at_value(k, short(best[k])) for k in keys)]
+    lines = [held, f"Best: {', '.join(words)}"]
     set_title(ax, "\n".join(textwrap.fill(line, 62) for line in lines if line))
     add_legend(ax, entries)
     return ax

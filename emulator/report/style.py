@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from emulator.base.text import value_text
+from emulator.report import words
 from emulator.results.columns import METRICS
 from emulator.results.results import Results
 
@@ -23,7 +24,11 @@ COLOURS += ["#999933", "#332288"]  # from Tol's muted palette
 MARKERS = "osD^vP<X>"
 DASHES = ["-", "--", ":", "-."]
 
-_KEY_UNITS = {"m": "m", "s": "s", "mps": "m/s", "hz": "Hz", "dbm": "dBm", "db": "dB"}
+
+def embed_fonts() -> None:
+    """Publishers refuse Matplotlib's default, Type 3. The setting is read only when a figure is
+    saved, by whoever saves it, so it is changed for the process."""
+    mpl.rcParams.update({"pdf.fonttype": 42, "ps.fonttype": 42})
 
 
 def metric_label(results: Results, metric: str, name: str = "") -> str:
@@ -39,8 +44,8 @@ def in_mbps(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def key_label(results: Results, key: str) -> str:
-    study, unit = results.manifest.study, _KEY_UNITS.get(key.rpartition("_")[2].partition(".")[0])
-    return (study and study.labels.get(key)) or (f"{key} ({unit})" if unit else key)
+    study = results.manifest.study
+    return (study and study.labels.get(key)) or words.label(key)
 
 
 def colour(results: Results, scheme: str) -> str:
@@ -59,6 +64,7 @@ def new_figure(columns: float = 1, rows: float = 1) -> Figure:
 
 
 def prepared(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
+    embed_fonts()
     if ax is None:
         from matplotlib import pyplot
 

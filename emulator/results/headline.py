@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from emulator.base.text import value_text
+from emulator.results.advantage import reference, with_gains
 from emulator.results.columns import METRICS
 from emulator.results.results import Results
 from emulator.results.spread import user_means
@@ -46,19 +47,59 @@ def _cell(row: Mapping[Any, Any], column: str, decimals: int | None = None) -> s
     return f"{text} ± {_number(factor * half_width, decimals)}" if spread else text
 
 
-def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], list[list[str]], int]:
-    """Titles, rows of text, and how many rows were left out. `brief` keeps a study narrow."""
-    study, summary = results.manifest.study, results.summary()
-    axes = study.axes if study else []
+def _keys(results: Results, brief: bool) -> tuple[list[str], list[str]]:
+    """The columns that name a row, and their titles."""
+    axes = results.manifest.study.axes if results.manifest.study else []
     keys = [*(key for axis in axes for key in (axis[:1] if brief else axis)), "scheme"]
     titles = [key.rpartition(".")[2] for key in keys]
-    titles = titles if len(set(titles)) == len(titles) else keys
-    columns = _columns(results, brief)
+    return keys, titles if len(set(titles)) == len(titles) else keys
+
+
+def table(results: Results, most_rows: int, brief: bool) -> tuple[list[str], list[list[str]], int]:
+    """Titles, rows of text, and how many rows were left out. `brief` keeps a study narrow."""
+    summary, (keys, titles), columns = (
+        results.summary(),
+        _keys(results, brief),
+        _columns(results, brief),
+    )
     rows = [
         [*(value_text(row[key]) for key in keys), *(_cell(row, column) for column in columns)]
         for row in summary.head(most_rows).to_dict("records")
     ]
     return [*titles, *(METRICS[column].title for column in columns)], rows, len(summary) - len(rows)
+
+
+def _signed(value: float, decimals: int) -> str:
+    return "+" * (value > 0) + _number(value, decimals)
+
+
+def gain_table(results: Results, most_rows: int) -> tuple[list[str], list[list[str]], int] | None:
+    """Titles, rows of text, and how many columns name a row."""
+    summary, over, metric = with_gains(results), reference(results), METRICS[results.manifest.lead]
+    (keys, titles), others = (
+        _keys(results, brief=True),
+        summary[summary["scheme"] != over].dropna(subset="gain"),
+    )
+    if others.empty:
+        return None
+    spread, rows = others["gain_low"].notna().any(), []
+    for row in others.head(most_rows).to_dict("records"):
+        gain, low, high = (
+            _signed(metric.factor * row[f"gain{end}"], metric.decimals)
+            for end in ("", "_low", "_high")
+        )
+        share = "" if math.isnan(row["gain_share"]) else f"{100 * row['gain_share']:+,.1f}"
+        doubt = "includes zero" * (row["gain_low"] <= 0 <= row["gain_high"])
+        interval = [f"{low} to {high}" * bool(low), doubt] if spread else []
+        rows.append([*(value_text(row[key]) for key in keys), gain, share, *interval])
+    titles = [
+        *titles[:-1],
+        f"gain over {over}",
+        metric.unit,
+        "%",
+        *["95 % interval", ""] * bool(spread),
+    ]
+    return titles, rows, len(keys)
 
 
 def sentence(results: Results) -> str:

@@ -55,6 +55,7 @@ class Manifest(BaseModel):
     warnings: list[str]
     buildings_m: list[list[float]] = []  # triangles from above: x and y of each corner
     credit: str = ""  # of the map
+    reference: str | None = None  # the scheme over which gains are given
     real_pilots: bool = False  # in any scheme
     band: bool = False  # rates are means over a band, instead of sums over subcarriers
     study: Study | None = None

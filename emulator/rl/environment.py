@@ -9,23 +9,27 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.assembly import physics, surface_parts
-from emulator.base.arrays import checked
+from emulator.base.arrays import FloatArray, checked
 from emulator.base.errors import InputError
 from emulator.base.threads import one_blas_thread
 from emulator.precoding.nonideal import even_amplitudes
 from emulator.precoding.problem import Problem
-from emulator.preflight.loading import load_scenario
+from emulator.preflight.loading import load_scenario, survey
 from emulator.preflight.refusals import check
 from emulator.results.results import Results
 from emulator.rl.observation import BOUND, Observer
 from emulator.scenario.schema import Scenario, match_limit, origin_of
 from emulator.study.emulation import Emulation, stepped_scheme
+from emulator.study.job import packed, unpacked
 from emulator.surface.models import ActiveSurface
 
 Vector = NDArray[np.float32]
 
 
 class _Episode(Emulation):
+    def _handed(self, problem: Problem) -> Problem:
+        return problem  # only we see it, and change nothing
+
     def following(self) -> tuple[Problem | None, list[int | str]]:
         """Once the run has ended: the problem of the slot after it, and its users."""
         with one_blas_thread():
@@ -37,7 +41,8 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
     """An agent sets the surfaces, and the scheme's solver the precoder. An episode is one run.
 
     The action is each element's phase over π, in [-1, 1]. The reward is the slot's net sum-rate.
-    `reset(seed=n)` runs replication n.
+    `reset(seed=n)` runs replication n. The `observation` is `full`, with every estimated
+    coefficient, or `compact`, with links' levels and the rate's slope at each element.
     """
 
     def __init__(
@@ -45,7 +50,11 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
         scenario: Scenario | str | PathLike[str] | Mapping[str, Any],
         scheme: str | None = None,
         render_mode: None = None,
+        *,
+        observation: str = "full",
     ) -> None:
+        if observation not in ("full", "compact"):
+            raise InputError(f"observation is {observation!r}, but must be 'full' or 'compact'")
         scenario = scenario if isinstance(scenario, Scenario) else load_scenario(scenario)
         self._scenario, self._scheme = scenario, stepped_scheme(scenario, scheme)
         if not match_limit(scenario, self._scheme):
@@ -53,11 +62,26 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
             raise origin_of(scenario).error(["schemes", self._scheme], cause)
         self._sizes = physics.sizes(scenario, check(scenario).most_at_once)
         self._sizes["N"] = surface_parts.hardware(scenario, self._scheme).groups.count
-        self._observer = Observer(self._sizes)
+        self._compact = observation == "compact"
+        self._observer = Observer(self._sizes, self._compact)
         self.action_space = gymnasium.spaces.Box(-1, 1, (self._sizes["R"] * self._sizes["N"],))
         self.observation_space = gymnasium.spaces.Box(-BOUND, BOUND, (self._observer.size,))
         self._emulation: _Episode | None = None
         self._problem: Problem | None = None
+        self._replication: int | None = None
+        self._actions: list[FloatArray] = []
+
+    def __getstate__(self) -> dict[str, Any]:
+        """An episode's processes cannot be copied, so a copy lives through its actions again."""
+        scenario = packed(self._scenario, survey(self._scenario).plugins)
+        return vars(self) | {"_scenario": scenario, "_emulation": None, "_problem": None}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _scenario=unpacked(state["_scenario"], {}))
+        if self._replication is not None:
+            self._begin(self._replication)
+            for action in state["_actions"]:
+                self.step(action)
 
     def unpack(self, observation: Vector) -> dict[str, Vector]:
         """An observation's parts by name, in their own shapes."""
@@ -67,9 +91,13 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Vector, dict[str, Any]]:
         super().reset(seed=seed)
-        replication = int(self.np_random.integers(2**62)) if seed is None else seed
+        return self._begin(int(self.np_random.integers(2**62)) if seed is None else seed)
+
+    def _begin(self, replication: int) -> tuple[Vector, dict[str, Any]]:
         self._emulation = _Episode(self._scenario, self._scheme, replication)
-        self._observer, self._problem = Observer(self._sizes), next(self._emulation, None)
+        self._replication, self._actions = replication, []
+        self._observer = Observer(self._sizes, self._compact)
+        self._problem = next(self._emulation, None)
         if self._problem is None:
             raise origin_of(self._scenario).error(["users"], "puts nobody in any slot")
         return self._observer(self._problem, self._emulation.users), {"slot": self._emulation.slot}
@@ -87,6 +115,7 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
             reflection = problem.surface.project(reflection, problem.phases)
         info: dict[str, Any] = {"slot": emulation.slot, "surfaces_set": bool(problem.pairs.any())}
         outcome = emulation.apply(None, reflection)
+        self._actions.append(turns)
         self._problem = next(emulation, None)
         state = (self._problem, emulation.users) if self._problem else emulation.following()
         seen = self._observer(*state)

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.base.arrays import ComplexArray
+from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.seats import Seats
 from emulator.channel.axes import AXES
 from emulator.precoding.problem import Problem
 
@@ -15,44 +17,37 @@ DECIBELS = 50.0  # in one unit of a link's level
 
 
 class Observer:
-    """Gives each user a seat for as long as it stays. Empty seats, and links that were not
-    acquired, are zero."""
+    """Empty seats, and links that were not acquired, are zero."""
 
-    def __init__(self, sizes: Mapping[str, int]) -> None:
-        self._seats: list[Hashable | None] = [None] * sizes["K"]
+    def __init__(self, sizes: Mapping[str, int], compact: bool) -> None:
+        self._seats, self._compact, surface = Seats(sizes["K"]), compact, (sizes["R"], sizes["N"])
         self._shapes: dict[str, tuple[int, ...]] = {
             "present": (sizes["K"],),
             "weights": (sizes["K"],),
             "pairs": (sizes["K"], sizes["R"]),
-            "reflection": (sizes["R"], sizes["N"], 2),
+            "reflection": (*surface, 2),
         }
         for name, axes in AXES.items():
             shape = tuple(sizes[axis] for axis in axes)
-            self._shapes |= {f"{name}_level": shape[:2], name: (*shape, 2)}
-        self.size = sum(map(math.prod, self._shapes.values()))
+            self._shapes |= {f"{name}_level": shape[:2]} | ({} if compact else {name: (*shape, 2)})
+        if compact:
+            self._shapes |= {"pull": (*surface, 2), "pull_phase": surface}
+        ends = list(accumulate(map(math.prod, self._shapes.values()), initial=0))
+        self._spans, self.size = list(starmap(slice, pairwise(ends))), ends[-1]
 
     def parts(self, vector: NDArray[np.float32]) -> dict[str, NDArray[np.float32]]:
-        ends = np.cumsum([math.prod(shape) for shape in self._shapes.values()])
-        pieces = zip(self._shapes.items(), np.split(vector, ends[:-1]), strict=True)
-        return {name: piece.reshape(shape) for (name, shape), piece in pieces}
-
-    def _seat(self, users: Sequence[Hashable]) -> tuple[list[int], list[int]]:
-        """The seats that are taken, and who of `users` is in each."""
-        self._seats = [user if user in users else None for user in self._seats]
-        for user in users:
-            if user not in self._seats and None in self._seats:
-                self._seats[self._seats.index(None)] = user
-        seats = [seat for seat, user in enumerate(self._seats) if user is not None]
-        return seats, [users.index(self._seats[seat]) for seat in seats]
+        pieces = zip(self._shapes.items(), self._spans, strict=True)
+        return {name: vector[span].reshape(shape) for (name, shape), span in pieces}
 
     def __call__(self, problem: Problem | None, users: Sequence[Hashable]) -> NDArray[np.float32]:
-        vector, (seats, who) = np.zeros(self.size, np.float32), self._seat(users)
+        vector, (seats, who) = np.zeros(self.size, np.float32), self._seats(users)
         if problem is None:  # nobody is there
             return vector
         parts, channels = self.parts(vector), problem.channels
         parts["present"][seats] = 1
-        parts["weights"][seats] = problem.weights[who] / max(problem.weights.mean(), 1e-300)
-        full_snr = problem.max_power_w.mean() / problem.noise_w
+        weights = problem.weights / max(problem.weights.sum() / len(users), 1e-300)
+        parts["weights"][seats] = weights[who]
+        full_snr = problem.max_power_w.sum() / len(problem.max_power_w) / problem.noise_w
         links = [("direct", channels.direct[:, who], seats, full_snr)]
         if problem.reflection.size:
             parts["pairs"][seats] = problem.pairs[who]
@@ -60,13 +55,35 @@ class Observer:
             everyone = list(range(len(problem.reflection)))
             links.append(("incident", channels.incident, everyone, math.sqrt(full_snr)))
             links.append(("reflected", channels.reflected[:, who], seats, math.sqrt(full_snr)))
+            if self._compact:
+                pull = _pull(problem, weights, full_snr)
+                parts["pull"][:], parts["pull_phase"][:] = _real(pull), np.angle(pull) / np.pi
         for name, link, places, scale in links:
-            power = np.mean(np.abs(link) ** 2, axis=(2, 3, 4))
+            rows = link.reshape(*link.shape[:2], -1)
+            power = np.vecdot(rows, rows).real / rows.shape[2]
             known = np.where(power > 0, power, 1 / scale)
             parts[f"{name}_level"][:, places] = 10 * np.log10(known * scale) / DECIBELS
-            parts[name][:, places] = _real(link / np.sqrt(known)[..., None, None, None])
+            if not self._compact:
+                parts[name][:, places] = _real(link / np.sqrt(known)[..., None, None, None])
         return vector.clip(-BOUND, BOUND)
 
 
+def _pull(problem: Problem, weights: FloatArray, full_snr: float) -> ComplexArray:
+    """The slope [r, n] of Σ_p log det(I + snr·H Hᴴ) along each element's coefficient, on the
+    estimate and at the present setting, with a mean power of 1. Users' rows of H have their
+    weights."""
+    channels = problem.channels
+    (B, K, P, U, M), elements = channels.direct.shape, problem.reflection.size
+    scale = np.sqrt(full_snr / (P * K) * weights).repeat(U)[:, None]
+    second = channels.reflected.transpose(2, 1, 3, 0, 4).reshape(P, K * U, elements) * scale
+    first = channels.incident.transpose(2, 1, 3, 0, 4).reshape(P, elements, B * M)
+    h = channels.direct.transpose(2, 1, 3, 0, 4).reshape(P, K * U, B * M) * scale
+    h += second * problem.reflection.ravel() @ first
+    whitened = np.linalg.solve(np.eye(K * U) + h @ h.conj().swapaxes(1, 2), h)
+    slope = ((whitened.conj() @ first.swapaxes(1, 2)) * second).sum(axis=(0, 1)).conj()
+    size = math.sqrt(np.vdot(slope, slope).real / elements)
+    return slope.reshape(problem.reflection.shape) / max(size, 1e-300)
+
+
 def _real(array: ComplexArray) -> NDArray[np.float64]:
-    return np.stack([array.real, array.imag], axis=-1)
+    return np.ascontiguousarray(array)[..., None].view(float)

@@ -1,12 +1,14 @@
 """From plain data to a `Scenario`, with pydantic's complaints put as place, key and cause."""
 
-from typing import Any, get_args
+from collections.abc import Iterator
+from typing import Any, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
 from emulator.base.errors import InputError
-from emulator.base.text import shown, suggestion
+from emulator.base.text import shown
+from emulator.scenario.hints import key_hint
 from emulator.scenario.origin import Origin, dotted
 from emulator.scenario.schema import Scenario
 
@@ -61,7 +63,10 @@ def _explain(path: tuple[object, ...], problem: ErrorDetails) -> str:
         return f"the key {key} is missing"
     if kind == "extra_forbidden":
         above = "".join(f"{step}." for step in path[:-1])
-        return f"unknown key {key} {suggestion(str(path[-1]), _keys_at(problem['loc']), above)}"
+        hint = key_hint(
+            str(path[-1]), above, _keys_at(problem["loc"]), dict.fromkeys(_every_key(Scenario))
+        )
+        return f"unknown key {key} {hint}"
     if kind in _CAUSES:
         cause = _CAUSES[kind].format(**problem.get("ctx", {})).replace("1 entries", "1 entry")
     else:
@@ -77,6 +82,14 @@ def sections_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         return [annotation]
     return [section for inner in get_args(annotation) for section in sections_in(inner)]
+
+
+def _every_key(section: type[BaseModel], above: str = "") -> Iterator[str]:
+    for key, field in section.model_fields.items():
+        yield above + key
+        many = ".*" * (get_origin(field.annotation) in (list, dict))
+        for inner in sections_in(field.annotation) if key != "csi" or not above else ():
+            yield from _every_key(inner, f"{above}{key}{many}.")
 
 
 def _keys_at(location: tuple[int | str, ...]) -> list[str]:

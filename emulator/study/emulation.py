@@ -2,6 +2,7 @@
 
 import logging
 from copy import deepcopy
+from dataclasses import replace
 from time import perf_counter
 
 from numpy.typing import ArrayLike
@@ -75,7 +76,10 @@ class Emulation:
         if self._decider.problem is None:
             raise StopIteration
         self._asked_at = perf_counter()
-        return deepcopy(self._decider.problem)
+        return self._handed(self._decider.problem)
+
+    def _handed(self, problem: Problem) -> Problem:
+        return deepcopy(problem)
 
     def _advance(self, to_problem: bool) -> None:
         if self._broken:
@@ -106,8 +110,9 @@ class Emulation:
             raise InputError(f"the answer is refused in slot {self.slot}: {cause}") from None
         self._asked_at = None
         self._advance(to_problem=False)
-        assert self._slots.outcome
-        return deepcopy(self._slots.outcome)
+        assert self._slots.served
+        outcome = self._slots.served.score.outcome
+        return replace(outcome, rates=outcome.rates.copy(), net_rates=outcome.net_rates.copy())
 
     def results(self) -> Results:
         """The slots that have ended. Later steps do not change it."""

@@ -1,21 +1,23 @@
 """Executors on this machine."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from itertools import islice
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import loky
 import psutil
 
 from emulator.base.address_space import frugal_settings
-from emulator.base.errors import InputError, PluginError
 from emulator.base.machine import cores, memory_bytes
 from emulator.precoding.solver import compile_kernels
 from emulator.study.job import Job, Outcome, perform
@@ -92,6 +94,13 @@ def on_processes(jobs: Iterator[Job], count: int) -> Finished:
             pool.shutdown(kill_workers=bool(running))
 
 
+def _result(future: Future[Any]) -> Any:
+    try:
+        return future.result()
+    except loky.BrokenProcessPool:
+        raise MemoryError("A worker died; it may have run out of memory.") from None
+
+
 @contextmanager
 def pool(count: int) -> Iterator[Map]:
     """A `map` over `count` processes that keeps its order, and works only a little ahead."""
@@ -105,12 +114,7 @@ def pool(count: int) -> Iterator[Map]:
         futures = (workers.submit(work, each) for each in inputs)
         waiting = deque(islice(futures, 2 * count))
         while waiting:
-            try:
-                result = waiting.popleft().result()
-            except loky.BrokenProcessPool:
-                raise MemoryError("A worker died; it may have run out of memory.") from None
-            except (InputError, PluginError) as error:
-                raise error from None
+            result = _result(waiting.popleft())
             waiting.extend(islice(futures, 1))
             yield result
 
@@ -118,3 +122,41 @@ def pool(count: int) -> Iterator[Map]:
         yield mapped
     finally:
         workers.shutdown(kill_workers=True)
+
+
+def _spool(work: Callable[[Any], Iterable[Any]], job: Any, stem: Path) -> None:
+    for number, piece in enumerate(work(job)):
+        stem.write_bytes(pickle.dumps(piece))
+        stem.rename(stem.with_suffix(f".{number}"))
+
+
+def streamed(
+    work: Callable[[Any], Iterable[Any]], jobs: Iterable[Any], count: int, folder: Path
+) -> Generator[Any, None, None]:
+    """All that `work` yields for each job, in order. What is early waits in files in `folder`."""
+    if count == 1:
+        yield from (piece for job in jobs for piece in work(job))
+        return
+    compile_kernels()
+    with (
+        TemporaryDirectory(prefix=".waiting-", dir=folder, ignore_cleanup_errors=True) as spool,
+        ExitStack() as stack,
+    ):
+        workers = new_worker(count)
+        stack.callback(workers.shutdown, kill_workers=True)
+        stems = ((Path(spool, str(n)).absolute(), job) for n, job in enumerate(jobs))
+        started = ((stem, workers.submit(_spool, work, job, stem)) for stem, job in stems)
+        waiting, number = deque(islice(started, count + 1)), 0
+        while waiting:
+            stem, future = waiting[0]
+            ended, path = future.done(), stem.with_suffix(f".{number}")
+            if path.exists():
+                yield pickle.loads(path.read_bytes())
+                path.unlink()
+                number += 1
+            elif ended:
+                _result(waiting.popleft()[1])
+                waiting.extend(islice(started, 1))
+                number = 0
+            else:
+                wait([future], timeout=0.02)

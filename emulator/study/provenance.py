@@ -23,6 +23,8 @@ def manifest_of(scenario: Scenario, replication: int = 0) -> Manifest:
         )
         if found.band and study.metrics == Figure().metrics:
             study.metrics = ["throughput_bps"]
+    bare = [name for name, keys in scenario.schemes.items() if keys.ris == "absent"]
+    bare = [name for name in bare if name in found.schemes]
     return Manifest(
         name=scenario.name,
         seed=scenario.seed,
@@ -37,6 +39,7 @@ def manifest_of(scenario: Scenario, replication: int = 0) -> Manifest:
         warnings=list(found.warnings),
         real_pilots=found.real_pilots,
         band=found.band,
+        reference=(bare or found.schemes)[0],
         credit=credit_of(scenario),
         study=study,
     )

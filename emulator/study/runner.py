@@ -123,7 +123,7 @@ def _run_once(
             engine.run(after_slot, _threads(scenario, workers))
         finally:
             for recording in recordings:
-                recording.save(end_s=engine.clock.time_s)
+                recording.save(engine.clock.time_s, scenario.time.slot_s)
 
 
 def _conclude(results: Results) -> None:

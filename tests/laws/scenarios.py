@@ -158,6 +158,9 @@ def scenarios(draw, slots=12, events=True):
     if draw(st.integers(0, 3)) == 3:
         del data["base_stations"]["positions_m"]
         data["base_stations"] |= {"count": stations, "area_m": [[0, -45], [50, -30]]}
+    elif draw(st.integers(0, 3)) == 3:
+        del data["base_stations"]["positions_m"]
+        data["base_stations"]["positions_deg"] = [[50, 8 + 3e-4 * b, 10] for b in range(stations)]
     return deepcopy(data)
 
 

@@ -4,12 +4,24 @@ import re
 import tempfile
 from pathlib import Path
 
+import h5py
 import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
 
-from emulator import Emulation, InputError, load_scenario, run
+from emulator import (
+    ActiveSurface,
+    Channels,
+    Emulation,
+    InputError,
+    load_scenario,
+    plan,
+    run,
+    sum_rate,
+)
+from emulator.results.spread import user_means
+from emulator.study.dataset import DataSet
 from tests.laws.scenarios import EVENTS, law, loaded, scenarios
 from tests.support import assert_same_tables, matched_filter
 
@@ -159,3 +171,39 @@ def test_a_recording_replays_to_the_same_tables(data):
     with tempfile.TemporaryDirectory() as folder:
         results, path = recorded(data, folder)
         assert_same_tables(run(load_scenario(data, {"channel.replay": path})), results)
+
+
+@law
+@given(scenarios(slots=6))
+def test_a_data_sets_rates_follow_from_its_arrays_and_its_throughputs_are_the_runs(data):
+    data["schemes"]["main"].pop("direction", None)
+    scenario = loaded(data)
+    with tempfile.TemporaryDirectory() as folder:
+        DataSet(scenario, 6, None).write(Path(folder, "a.h5"), 1, lambda done, total: None)
+        with h5py.File(Path(folder, "a.h5")) as file:
+            keys = [file.attrs.get(f"amplifier_{key}_w") for key in ("power", "noise")]
+            surface = ActiveSurface(*keys) if keys[0] else None
+            for n in range(6):
+                channels = Channels(
+                    *(file[link][n] for link in ("direct", "incident", "reflected"))
+                )
+                given = file["w"][n], file["reflection"][n], file.attrs["noise_w"]
+                assert sum_rate(channels, *given, surface=surface) == pytest.approx(
+                    file["rates"][n].sum()
+                )
+            logged = run(scenario).slots.throughput_bps
+            assert np.allclose(file["throughput_bps"][:].sum(axis=1), logged, rtol=1e-5)
+
+
+@law
+@given(scenarios(slots=2), st.sampled_from(["mean", "p5"]))
+def test_a_plan_is_refused_or_its_scenario_gives_its_gain(data, goal):
+    try:
+        found = plan(loaded(data, {"replications": 4}), 1, goal=goal, workers=1)
+    except InputError as error:
+        assert re.search("nothing to plan|no positions", str(error))
+        return
+    results = run(found.scenario, workers=1)
+    each = user_means(results).groupby("scheme").throughput_bps.quantile(0.05)
+    each = each if goal == "p5" else results.runs.groupby("scheme").throughput_bps.mean()
+    assert each["main"] - each["no_ris"] == pytest.approx(found.gain_bps, abs=1e-3)

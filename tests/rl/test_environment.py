@@ -1,8 +1,11 @@
+import pickle
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
-from emulator import InputError
-from tests.support import small, visitors
+from emulator import InputError, run
+from tests.support import SCENARIOS, small, visitors
 
 gymnasium = pytest.importorskip("gymnasium")
 from gymnasium.utils.env_checker import check_env  # noqa: E402
@@ -74,3 +77,39 @@ def test_the_last_observation_is_the_state_that_follows(estimator):
 
     ended, going = after_three_steps(0.03), after_three_steps(0.1)
     assert ended[3] and not going[3] and np.allclose(ended[0], going[0], atol=1e-5)
+
+
+def test_compact_is_small_and_its_pull_sets_phases_nearly_as_well_as_the_solver():
+    assert (
+        RisEnv(SCENARIOS / "mobility.yaml", observation="compact").observation_space.shape[0]
+        <= 2000
+    )
+    keys = {"channel.direct.extra_loss_db": 15, "ris.elements": 40, "schemes.main": {}}
+    env, rng = RisEnv(small(keys), observation="compact"), np.random.default_rng(0)
+    check_env(env, skip_render_check=True)
+
+    def earned(policy):
+        seen, rewards = env.reset(seed=0)[0], []
+        for _ in range(12):
+            seen, reward, *_ = env.step(policy(env.unpack(seen)))
+            rewards.append(reward)
+        return np.mean(rewards)
+
+    at_random, pulled = earned(lambda _: rng.uniform(-1, 1, 120)), earned(lambda s: s["pull_phase"])
+    solver = run(small(keys)).slots.net_sum_rate.mean()
+    assert solver > 1.5 * at_random and pulled - at_random > 0.75 * (solver - at_random)
+
+
+@pytest.mark.parametrize("copy", [deepcopy, lambda env: pickle.loads(pickle.dumps(env))])
+def test_a_copy_goes_on_as_the_original_does_and_apart_from_it(copy):
+    env = copy(RisEnv(small({"csi.estimator": "kalman"}), observation="compact"))
+    actions = np.random.default_rng(0).uniform(-1, 1, (6, 30))
+    env.reset(seed=2)
+    for action in actions[:3]:
+        env.step(action)
+    twin = copy(env)
+    ours, theirs = ([each.step(action) for action in actions[3:]] for each in (env, twin))
+    assert all(
+        np.array_equal(a[0], b[0]) and a[1:] == b[1:] for a, b in zip(ours, theirs, strict=True)
+    )
+    assert np.array_equal(env.reset()[0], twin.reset()[0])

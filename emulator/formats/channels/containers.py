@@ -4,6 +4,7 @@ import math
 import struct
 import zipfile
 from collections.abc import Collection, Mapping
+from functools import partial
 from pathlib import Path
 from typing import IO, Any
 
@@ -24,18 +25,25 @@ _MATLAB_HEADER_BYTES = 512
 _MATLAB_COMPLEX = np.dtype([("real", "<f8"), ("imag", "<f8")])
 
 
-def read(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
-    """Those of `names` that the file has, and all that it has. The format is recognised from the
-    content."""
+def _head(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            head = file.read(_MATLAB_HEADER_BYTES + len(_HDF5))
+            return file.read(_MATLAB_HEADER_BYTES + len(_HDF5))
     except OSError as error:
         raise InputError(f"{path}: cannot be read: {error.strerror}") from None
-    if head.startswith(b"PK"):
+
+
+def is_hdf5(path: Path) -> bool:
+    return (head := _head(path)).startswith(_HDF5) or head[_MATLAB_HEADER_BYTES:] == _HDF5
+
+
+def read(path: Path, names: Collection[str], sample: int | None = None) -> tuple[Arrays, Listing]:
+    """Those of `names` that the file has, and all that it has. The format is recognised from the
+    content."""
+    if (head := _head(path)).startswith(b"PK"):
         reader = _read_npz
-    elif head.startswith(_HDF5) or head[_MATLAB_HEADER_BYTES:] == _HDF5:
-        reader = _read_hdf5
+    elif is_hdf5(path):
+        reader = partial(hdf5.read, most_bytes=memory_bytes() // 8, sample=sample)
     elif head[126:128] in (b"IM", b"MI"):
         reader = _read_mat5
     else:
@@ -101,10 +109,6 @@ def _data_offset(file: IO[bytes], entry: zipfile.ZipInfo) -> int:
 def _read_mat5(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
     _check_fits("the file", path.stat().st_size)
     return mat5.read(path.read_bytes(), names, most_bytes=memory_bytes() // 8)
-
-
-def _read_hdf5(path: Path, names: Collection[str]) -> tuple[Arrays, Listing]:
-    return hdf5.read(path, names, most_bytes=memory_bytes() // 8)
 
 
 def write_npz(file: IO[bytes], arrays: Mapping[str, Any]) -> None:

@@ -1,30 +1,33 @@
 """Channel files, in our layout or in that of the paper's MATLAB code."""
 
 import logging
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
+from emulator.base.arrays import whole_number
 from emulator.base.errors import InputError
-from emulator.base.files import replacing
+from emulator.base.files import file_version, replacing
 from emulator.base.text import shown
 from emulator.channel.axes import AXES
 from emulator.channel.snapshot import Channels
 from emulator.formats.channels import containers
 from emulator.formats.channels.containers import Arrays
+from emulator.mobility.track import TIME_TOLERANCE_S
 
 MATLAB_NAMES = {"direct": "H_bkp", "incident": "G_brp", "reflected": "F_rkp"}
-NOTES = ("time_s", "extra_loss_db", "gain_dbi", "least_turn_rad")
+NOTES = ("time_s", "extra_loss_db", "gain_dbi", "least_turn_rad", "slot_s")
 MOST_NAMED = 12  # of a file's own variables, in an error
 _HERMITIAN = ("direct", "reflected")  # MATLAB's are the conjugate transposes of ours
 
 
-def read_raw(path: Path) -> tuple[Arrays, bool]:
+def read_raw(path: Path, sample: int | None = None) -> tuple[Arrays, bool]:
     """The three arrays by our names, and those of `NOTES` that there are, as the file stores them.
-    The flag says that they are in the MATLAB layout."""
-    found, listing = containers.read(path, [*AXES, *MATLAB_NAMES.values(), *NOTES])
+    The flag says that they are in the MATLAB layout. Of a series in HDF5, only `sample` is read."""
+    found, listing = containers.read(path, [*AXES, *MATLAB_NAMES.values(), *NOTES], sample)
     matlab = not found.keys().isdisjoint(MATLAB_NAMES.values())
     if matlab and not found.keys().isdisjoint(AXES):
         raise InputError(f"{path}: holds arrays of both layouts; keep only one set of three")
@@ -59,13 +62,48 @@ def converted(name: str, array: NDArray[Any], matlab: bool) -> NDArray[Any]:
     return array.swapaxes(-1, -2).conj() if is_transposed(name, matlab) else array
 
 
-def read_snapshot(path: Path) -> Channels:
-    arrays, matlab = read_raw(path)
+@lru_cache(maxsize=1)
+def _series(path: Path, version: object) -> tuple[Arrays, bool]:
+    """A recording is checked once, and then read piece by piece."""
+    return read_raw(path)
+
+
+def _place(path: Path, arrays: Arrays, length: int, sample: int) -> int:
+    """A recording also has instants before its slots and within them."""
+    time_s, slot_s = (np.ravel(arrays.get(name, [])).real for name in ("time_s", "slot_s"))
+    if len(time_s) != length or len(slot_s) != 1 or not slot_s[0] > 0:
+        if sample >= length:
+            raise InputError(f"{path}: has no sample {sample}; its {length:,} count from 0")
+        return sample
+    if sample >= (slots := round(time_s[-1] / slot_s[0], 6) // 1 + 1):
+        raise InputError(f"{path}: has no slot {sample}; its {slots:,.0f} count from 0")
+    places = np.flatnonzero(np.abs(time_s - sample * slot_s[0]) < 2 * TIME_TOLERANCE_S)
+    if not len(places):
+        raise InputError(f"{path}: has no channels in slot {sample}, since nobody was present")
+    return int(places[0])
+
+
+def _sampled(path: Path, sample: int) -> tuple[Arrays, bool]:
+    cut = containers.is_hdf5(path)
+    arrays, matlab = read_raw(path, sample) if cut else _series(path, file_version(path))
+    series = {name: arrays[name] for name in AXES if arrays[name].ndim == 6}
+    if not series:
+        raise InputError(f"{path}: has no array of 6 axes, so it is no series; leave sample out")
+    place = 0 if cut else _place(path, arrays, min(map(len, series.values())), sample)
+    if any(len(array) == 0 for array in series.values()):
+        raise InputError(f"{path}: has no sample {sample}; they count from 0")
+    return arrays | {name: array[place] for name, array in series.items()}, matlab
+
+
+def read_snapshot(path: Path, sample: int | None = None) -> Channels:
+    arrays, matlab = (
+        read_raw(path) if sample is None else _sampled(path, whole_number("sample", sample, 0))
+    )
     for name in AXES:
         if arrays[name].ndim == 6:
             raise InputError(
                 f"{path}: {name} has 6 axes, so it is a time series; "
-                "give it to a scenario as channel.replay"
+                "pass sample, or give it to a scenario as channel.replay"
             )
     try:
         channels = Channels(*(np.array(converted(n, padded(arrays[n], 5), matlab)) for n in AXES))

@@ -5,6 +5,7 @@ file, run as a script. That is why it imports nothing from the package.
 """
 
 import io
+import json
 import subprocess
 import sys
 from collections.abc import Collection
@@ -21,10 +22,19 @@ _LISTING = "all variables"
 
 
 def read(
-    path: Path, names: Collection[str], most_bytes: int
+    path: Path, names: Collection[str], most_bytes: int, sample: int | None
 ) -> tuple[dict[str, NDArray[Any]], dict[str, str]]:
-    """Those of `names` that it has, and the shape of every variable."""
-    command = [sys.executable, "-P", __file__, str(path), str(most_bytes), *names]
+    """Those of `names` that it has, and the shape of every variable. A series of 6 axes is cut
+    down to `sample`, if that is given."""
+    command = [
+        sys.executable,
+        "-P",
+        __file__,
+        str(path),
+        str(most_bytes),
+        json.dumps(sample),
+        *names,
+    ]
     timeout_s = 30 + path.stat().st_size / SLOWEST_BYTES_PER_S
     try:
         done = subprocess.run(command, capture_output=True, timeout=timeout_s)
@@ -37,7 +47,7 @@ def read(
     return arrays, dict(arrays.pop(_LISTING).tolist())
 
 
-def _arrays(path: str, most_bytes: int, names: list[str]) -> dict[str, Any]:
+def _arrays(path: str, most_bytes: int, sample: int | None, names: list[str]) -> dict[str, Any]:
     import h5py
 
     def array(name: str) -> Any:
@@ -61,9 +71,11 @@ def _arrays(path: str, most_bytes: int, names: list[str]) -> dict[str, Any]:
                 continue
             if (data := array(name)) is None:
                 sys.exit(f"{name} is a struct, or a link to other data, not an array")
-            if 16 * data.size > most_bytes:
+            cut = sample is not None and data.ndim == 6
+            part = (slice(sample, (sample or 0) + 1), ...)[order(data)] if cut else ()
+            if 16 * data.size / (max(data.shape[order(data)][0], 1) if cut else 1) > most_bytes:
                 sys.exit(f"{name} has shape {described(data)}, too large for this machine")
-            values = np.asarray(data[()])
+            values = np.asarray(data[part])
             values = values.transpose(range(values.ndim)[order(data)])
             if data.attrs.get("MATLAB_empty"):  # an empty array is stored as its sizes
                 sizes = [int(size) for size in values.ravel()]
@@ -80,5 +92,7 @@ def _arrays(path: str, most_bytes: int, names: list[str]) -> dict[str, Any]:
 
 if __name__ == "__main__":
     buffer = io.BytesIO()
-    np.savez(buffer, **_arrays(sys.argv[1], int(sys.argv[2]), sys.argv[3:]))
+    np.savez(
+        buffer, **_arrays(sys.argv[1], int(sys.argv[2]), json.loads(sys.argv[3]), sys.argv[4:])
+    )
     sys.stdout.buffer.write(buffer.getbuffer())

@@ -67,13 +67,17 @@ class Recording:
         self._spools[name].readinto(array.reshape(-1).view(np.uint8))  # type: ignore[arg-type]
         return array
 
-    def save(self, end_s: float) -> None:
+    def save(self, end_s: float, slot_s: float) -> None:
         """Write the .npz file. It spans 0 to `end_s` even if nobody was present at either end."""
         spare = len(self._samples)  # past the end of the spools, which reads as zeros
         ticks = {0: spare, round(end_s / TIME_TOLERANCE_S): spare} | self._samples
         order = sorted(ticks)
         with self._stack, replacing(self._path) as file, zipfile.ZipFile(file, "w") as archive:
-            small = {"time_s": np.array(order) * TIME_TOLERANCE_S, **self._notes._asdict()}
+            small = {
+                "time_s": np.array(order) * TIME_TOLERANCE_S,
+                "slot_s": slot_s,
+                **self._notes._asdict(),
+            }
             for name, values in small.items():
                 with archive.open(f"{name}.npy", "w") as member:
                     npy.write_array(member, np.asarray(values))

@@ -1,0 +1,39 @@
+"""Each scheme's paired gain over the one without surfaces, or else over the first."""
+
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+from ruamel.yaml import YAML
+from ruamel.yaml.error import YAMLError
+
+from emulator.results.results import Results
+
+
+def reference(results: Results) -> str:
+    """An older manifest does not say, but its scenario does."""
+    manifest = results.manifest
+    named = [manifest.reference]
+    if manifest.reference is None:
+        with suppress(YAMLError, LookupError, TypeError, AttributeError, RecursionError):
+            schemes = YAML(typ="safe").load(results.scenario_yaml)["schemes"]
+            named = [name for name, keys in schemes.items() if keys.get("ris") == "absent"]
+    return next((name for name in named if name in manifest.schemes), None) or manifest.schemes[0]
+
+
+def with_gains(results: Results) -> pd.DataFrame:
+    """The summary, with the leading metric's `gain`, its interval from `gain_low` to `gain_high`
+    where there are replications, and `gain_share` of the reference's own."""
+    over, lead = reference(results), results.manifest.lead
+    summary = results.summary(over)
+    if results.manifest.study:
+        gain, low, high = (summary[f"{lead}_diff{end}"] for end in ("", "_low", "_high"))
+    else:
+        gain, low, high = (
+            summary[lead] - summary[lead][summary["scheme"] == over].mean(),
+            np.nan,
+            np.nan,
+        )
+    base = summary[lead] - gain
+    share = gain / base.where(base > 1e-9 * summary[lead])
+    return summary.assign(gain=gain, gain_low=low, gain_high=high, gain_share=share)

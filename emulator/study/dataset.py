@@ -1,0 +1,138 @@
+"""A training set: one scheme's slots, from as many replications as it takes."""
+
+import logging
+import math
+import shutil
+from collections.abc import Callable
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from emulator.assembly import physics, spectrum, surface_parts
+from emulator.assembly.population import populate
+from emulator.base.errors import InputError
+from emulator.base.files import check_writable
+from emulator.base.interrupts import deferred_interrupt
+from emulator.base.randomness import Streams
+from emulator.base.text import byte_size
+from emulator.formats.sample_file import SPARSE, SampleFile, is_unfinished
+from emulator.preflight import budget
+from emulator.preflight.loading import resolved_yaml, survey
+from emulator.results.manifest import package_versions
+from emulator.scenario.schema import Scenario, csi_of, named_scheme, origin_of
+from emulator.study.job import packed
+from emulator.study.local import affordable, streamed
+from emulator.study.sampling import COLUMNS, batches
+
+SPARE_BYTES = 50e6  # of the disk
+logger = logging.getLogger("emulator")
+
+
+class DataSet:
+    def __init__(self, scenario: Scenario, samples: int, scheme: str | None) -> None:
+        error, self._found = origin_of(scenario).error, survey(scenario)
+        self.scheme = (
+            next(iter(scenario.schemes)) if scheme is None else named_scheme(scenario, scheme)
+        )
+        if scenario.sweep:
+            raise error(
+                ["sweep"], "has many networks, and a data set is of one; use --set sweep=null"
+            )
+        if scenario.schemes[self.scheme].direction == "uplink":
+            cause = (
+                "is uplink, and a data set holds a precoder; its channels and pilots are the same"
+            )
+            raise error(["schemes", self.scheme, "direction"], f"{cause} in the downlink")
+        if not self._found.most_users:
+            raise error(["users"], "puts nobody in any slot")
+        self._scenario, self._samples = scenario, samples
+        self.replications = -(-samples // scenario.time.slots)
+        self.size_bytes = samples * self._sample_bytes()
+
+    def _sample_bytes(self) -> float:
+        scenario, name = self._scenario, self.scheme
+        B, M, R, N, K, U, P = physics.sizes(scenario, self._found.most_users).values()
+        R *= scenario.schemes[name].ris != "absent"
+        groups = surface_parts.hardware(scenario, name).groups.count
+        values = (
+            3 * B * K * P * U * M + R * P * (N + groups) * (B * M + K * U) + B * P * K * M + R * N
+        )
+        if csi_of(scenario, name).is_real:
+            pilots = (
+                budget.costs(scenario, name, K).mean * spectrum.numerology(scenario, name).ports
+            )
+            values += math.ceil(pilots * B * P * M) + (K * U) ** 2
+        return 8 * values + 60 * K
+
+    def _about(self) -> dict[str, Any]:
+        scenario, name = self._scenario, self.scheme
+        about = {
+            "scenario": resolved_yaml(scenario),
+            "scheme": name,
+            "version": package_versions().get("ris-emulator", ""),
+            "samples_asked": self._samples,
+            "noise_w": spectrum.noise_w(scenario),
+            "max_power_w": surface_parts.station_power_w(scenario, name),
+            "frequencies_hz": spectrum.frequencies_hz(scenario),
+        }
+        if amplifier := surface_parts.hardware(scenario, name).amplifier:
+            about |= {
+                "amplifier_power_w": amplifier.power_w,
+                "amplifier_noise_w": amplifier.noise_w,
+            }
+        return about
+
+    def _leaks(self) -> bool:
+        """Whether all replications have the same true channels."""
+        scenario = self._scenario
+        if self.replications == 1 or not scenario.channel.ray_tracing:
+            return self.replications > 1 and bool(scenario.channel.replay)
+        one, other = (populate(scenario, Streams(scenario.seed, n)).visits for n in (0, 1))
+        return all(
+            np.array_equal(a.track.position_m, b.track.position_m)
+            for a, b in zip(one, other, strict=False)
+        )
+
+    def write(self, path: Path, workers: int | None, progress: Callable[[int, int], None]) -> None:
+        scenario, slots = self._scenario, self._scenario.time.slots
+        if path.exists() and not is_unfinished(path):
+            raise InputError(
+                f"{path}: exists, and is not an unfinished data set; move it away first"
+            )
+        check_writable(path.parent)
+        path.parent.mkdir(parents=True, exist_ok=True)
+        workers = min(workers or affordable(self._found.memory_bytes), self.replications)
+        waiting = min(workers * (workers > 1) / self.replications, 1)  # in files beside it
+        _check_room(path, self.size_bytes * (1 + waiting), "the data set needs about")
+        warnings = [*self._found.warnings]
+        if self._leaks():
+            warnings.append("every replication has the same true channels, so a split by it leaks")
+        point = packed(scenario, self._found.plugins)
+        said: set[str] = set()
+        jobs = (
+            (point, self.scheme, n, min(slots, self._samples - n * slots))
+            for n in range(self.replications)
+        )
+        with (
+            SampleFile(path, COLUMNS, self._about()) as file,
+            closing(streamed(batches, jobs, workers, path.parent)) as stream,
+        ):
+            for batch in stream:
+                for text in [*warnings, *batch.warnings]:
+                    if text not in said and len(said) < 20:
+                        logger.warning("Warning: %s", text)
+                        said.add(text)
+                _check_room(path, 0, f"after {file.count:,} samples, going on needs")
+                with deferred_interrupt():
+                    file.append(batch.samples)
+                    file.note(f"{SPARSE}patterns", batch.codebooks)
+                progress(file.count, self._samples)
+
+
+def _check_room(path: Path, needed_bytes: float, lead: str) -> None:
+    free = shutil.disk_usage(path.parent).free
+    if needed_bytes + SPARE_BYTES > free:
+        sizes = f"{byte_size(needed_bytes + SPARE_BYTES)}, and the disk has {byte_size(free)} free"
+        raise InputError(f"{path}: {lead} {sizes}; ask for fewer samples, or use another disk")
