@@ -95,6 +95,8 @@ def run_and_show(
             show_table(*spread)
         say(f"\n{headline.units(results)}", style="dim")
         say(headline.sentence(results))
+        if scenario.channel.ray_tracing and not scenario.ris.used:
+            say("This is the network without surfaces. `plan` finds places for them on walls.")
         say(f"Results are in {folder}. For a page: {command_line(['report', str(folder)])}")
     if not results.complete:
         say(

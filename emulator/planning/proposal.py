@@ -66,15 +66,15 @@ class Plan:
         )
         if count < self.asked:
             text += " No further wall sees both a station and a user."
-        paying = np.flatnonzero(self.table["gain_bps"].cumsum() > max(self.gain_bps, 0))
-        if len(paying):
-            best = 1 + int(self.table["gain_bps"].cumsum().argmax())
-            return f"{text} The first {best} alone gained more."
+        so_far = self.table["gain_bps"].cumsum().to_numpy()
+        if so_far.max() > max(so_far[-1], 0):
+            best = 1 + int(so_far.argmax())
+            text += f" The first{f' {best}' * (best > 1)} alone gained more."
         if self.pays:
             return text
-        if self.gain_bps <= 0:
+        if so_far.max() <= 0:
             return f"No surface pays here. {text}"
-        return f"No surface is shown to pay. {text} More replications would narrow that."
+        return f"These surfaces are not shown to pay. {text} More replications narrow the interval."
 
     @cached_property
     def figure(self) -> Figure:

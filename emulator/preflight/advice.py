@@ -27,7 +27,8 @@ def advise(scenario: Scenario, population: Population) -> list[str]:
     found = [*population.warnings, *_schemes(scenario, population.most_at_once)]
     found += unused_keys(scenario)
     given = scenario.ris.model_fields_set
-    if given and given.isdisjoint({"positions_m", "positions_deg", "area_m"}):
+    to_plan = scenario.channel.ray_tracing and len(scenario.schemes) == 1  # it compares nothing
+    if given and given.isdisjoint({"positions_m", "positions_deg", "area_m"}) and not to_plan:
         found.append("ris has no positions, so a run has no surfaces; `plan` finds places on walls")
     if not tracks:
         return [*found, "no user is present in any slot"]

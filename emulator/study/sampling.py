@@ -158,7 +158,7 @@ class _Sampler:
             "estimate/pairs": first.pairs if hops else np.zeros((K, R), bool),
             "estimate/combined": end_to_end(known, decision.precoding.reflection),
             "w": w,
-            "reflection": reflection,
+            "reflection": reflection.reshape(truth.reflection_shape),
             "rates": user_rates(
                 trusted(*links), w, reflection, scorer.noise_w, scorer.hardware.surface
             ),

@@ -23,7 +23,7 @@ STREET = {
     "schemes.main": {},
     "replications": 12,
 }
-TOWN = {"replications": 4, "time.duration_s": 0.02, "channel.ray_tracing.samples": 20_000}
+TOWN = {"replications": 4, "time.duration_s": 0.05, "channel.ray_tracing.samples": 20_000}
 
 
 def test_it_finds_the_pair_that_trying_all_finds_and_not_the_two_best_singles(tmp_path):
