@@ -7,7 +7,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import click  # noqa: E402
 
-from benchmarks import commands, engine, networks, release, solvers  # noqa: E402
+from benchmarks import commands, engine, networks, plans, release, solvers  # noqa: E402
 
 SECTIONS = {
     "solvers": solvers.against_baseline,
@@ -17,6 +17,8 @@ SECTIONS = {
     "ageing": engine.ageing,
     "ten-times": networks.ten_times,
     "many-surfaces": networks.many_surfaces,
+    "plan-pairs": plans.against_all_pairs,
+    "plan-walls": plans.against_random_walls,
     "sources": engine.channel_sources,
     "hardware": solvers.hardware,
     "traces": engine.trace_reading,

@@ -62,7 +62,7 @@ class Coverage:
         bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
         bar.set_label(f"{_LABELS[column]}\n({unit})", fontsize=FONT)
         bar.ax.tick_params(labelsize=FONT - 1)
-        set_title(ax, f"One user of {short(self.scheme)}, with exact channels")
+        set_title(ax, f"One user, with exact channels; scheme {short(self.scheme)}")
         add_legend(ax, entries)
         label_points(ax, labels)
         return ax

@@ -54,7 +54,7 @@ def _scheme(scenario: Scenario, scheme: str | None, surfaces: int, goal: str) ->
 
 
 @contextmanager
-def _tracer(scenario: Scenario) -> Iterator["Tracer"]:
+def tracer_of(scenario: Scenario) -> Iterator["Tracer"]:
     from emulator.raytracing.tracer import Tracer
     from emulator.raytracing.worker import Worker
 
@@ -63,9 +63,7 @@ def _tracer(scenario: Scenario) -> Iterator["Tracer"]:
         yield Tracer(worker, scene, site.options(scenario), quiet=True)
 
 
-def _trace(
-    scenario: Scenario, surfaces: Sequence[int], replications: range, report: Report
-) -> None:
+def trace(scenario: Scenario, surfaces: Sequence[int], replications: range, report: Report) -> None:
     """Fills the cache for many runs at once, so that each source shoots its rays once."""
     if not scenario.channel.ray_tracing:
         return
@@ -76,7 +74,7 @@ def _trace(
     ]
     sources = [(at_m, [*users_m, *hung_m[:, None]]) for at_m in physics.station_positions(scenario)]
     sources += [(at_m, users_m) for at_m in hung_m]
-    with _tracer(scenario) as tracer:
+    with tracer_of(scenario) as tracer:
         for done, (source_m, groups_m) in enumerate(sources):
             report("tracing", done, len(sources))
             tracer.paths(source_m, groups_m, "")
@@ -93,7 +91,7 @@ def _on_walls(
 
     high_m = physics.station_positions(scenario).max(axis=0) + 1e3
     _check(hung([high_m.tolist()] * surfaces, None), name, surfaces)
-    with _tracer(scenario) as tracer:
+    with tracer_of(scenario) as tracer:
         places, sets = shortlist(scenario, name, goal, surfaces, tracer, report)
     return hung(places.position_m.tolist(), places.facing.tolist() or None), sets
 
@@ -140,14 +138,14 @@ def plan(
         scenario, sets = _on_walls(scenario, name, goal, surfaces, report)
     brief, searched = shortened(scenario), min(len(fresh), SEARCHED)
     if sets != [()]:
-        _trace(brief, range(scenario.ris.used), search.replications(searched), report)
+        trace(brief, range(scenario.ris.used), search.replications(searched), report)
     with pool(workers) as mapped:
         own = search.Search(Trials(brief, name, mapped, report), goal, searched)
         if sets is None:
             chosen = own.among(scenario.ris.used, surfaces)
         else:
             chosen = own.challenged(sets[0], sets[1:]) if sets[1:] else sets[0]
-    _trace(scenario, chosen, fresh, report)  # the workers have gone, and left it their memory
+    trace(scenario, chosen, fresh, report)  # the workers have gone, and left it their memory
     with pool(workers) as mapped:
         steps = [chosen[:n] for n in range(len(chosen) + 1)]
         trials = Trials(scenario, name, mapped, report).of(steps, fresh, "confirming")
