@@ -7,7 +7,7 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import click  # noqa: E402
 
-from benchmarks import commands, engine, networks, plans, release, solvers  # noqa: E402
+from benchmarks import commands, engine, learning, networks, plans, release, solvers  # noqa: E402
 
 SECTIONS = {
     "solvers": solvers.against_baseline,
@@ -19,12 +19,15 @@ SECTIONS = {
     "many-surfaces": networks.many_surfaces,
     "plan-pairs": plans.against_all_pairs,
     "plan-walls": plans.against_random_walls,
+    "agent": learning.agent,
+    "data-set": learning.data_set,
     "sources": engine.channel_sources,
     "hardware": solvers.hardware,
     "traces": engine.trace_reading,
     "memory": commands.memory,
     "workers": commands.workers,
     "release-solves": release.solves,
+    "release-starts": release.no_direct_link,
     "release-slots": release.slots,
     "release-first-run": release.first_run,
     "release-city": release.city,

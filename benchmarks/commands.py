@@ -14,13 +14,22 @@ from emulator.precoding.solver import compile_kernels
 
 
 def command(
-    folder: Path, scenario: str, *options: str, tree: Path = SCENARIOS.parent
+    folder: Path, scenario: str, *options: str, verb: str = "", tree: Path = SCENARIOS.parent
 ) -> tuple[float, float]:
     """Wall seconds, and the peak resident memory in MB, sampled 100 times a second."""
     compile_kernels()
-    line = [sys.executable, "-m", "emulator", str(SCENARIOS / scenario), "--quiet", *options]
+    line = [
+        sys.executable,
+        "-m",
+        "emulator",
+        verb or "--quiet",
+        str(SCENARIOS / scenario),
+        *options,
+    ]
     began, peak = time.perf_counter(), 0
-    with psutil.Popen([*line, "--out", str(folder)], cwd=tree) as process:
+    with psutil.Popen(
+        [*line, "--out", str(folder)], cwd=tree, stdout=subprocess.DEVNULL
+    ) as process:
         while process.poll() is None:
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.01)

@@ -1,4 +1,4 @@
-"""This checkout beside the first release. The two take turns, so a slow spell hits both."""
+"""This checkout beside commit 2ef8b52. The two take turns, so a slow spell hits both."""
 
 import io
 import json
@@ -18,10 +18,10 @@ import click
 import numpy as np
 
 from benchmarks.commands import command
-from benchmarks.common import NETWORKS, SCENARIOS, Rows, snapshot
-from emulator import Channels
+from benchmarks.common import NETWORKS, Rows, snapshot
+from emulator import Channels, load_results
 
-FIRST_RELEASE = "4885e42"
+RELEASE = "2ef8b52"
 ROOT = Path(__file__).parents[1]
 TWO_TIMESCALE = {"matching": "lcr", "max_matched": 2}
 
@@ -34,9 +34,9 @@ def _scratch() -> tempfile.TemporaryDirectory[str]:
 @cache
 def _trees() -> list[Path]:
     """The release's, then ours."""
-    done = subprocess.run(["git", "archive", FIRST_RELEASE], cwd=ROOT, capture_output=True)
+    done = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
     if done.returncode:
-        raise click.ClickException(f"this benchmark needs a git clone with commit {FIRST_RELEASE}")
+        raise click.ClickException(f"this benchmark needs a git clone with commit {RELEASE}")
     with tarfile.open(fileobj=io.BytesIO(done.stdout)) as archive:
         archive.extractall(Path(_scratch().name, "release"), filter="data")
     return [Path(_scratch().name, "release"), ROOT]
@@ -88,38 +88,38 @@ def solves() -> Rows:
             found = [[ask(s, "solves", p, 10 ** (dbm / 10 - 3), 20) for s in (0, 1)] for p in paths]
             yield _row(f"precode, {network}, {dbm} dBm", np.array(found))
 
+
+def no_direct_link() -> Rows:
+    """The best known is that of 64 starts, in either release."""
+    yield [*_TITLES, "share of the best known, before", "now"]
+    with _probes() as ask:
         found, best = [], []
-        for draw in range(60):
-            c = snapshot(
-                "corridor", draw, {"users.groups.0.disc.radius_m": 25, "users.shift_x_m": 80}
-            )
+        for draw in range(40):
+            keys = {"users.groups.0.disc.radius_m": 25, "users.shift_x_m": 80}
+            c = snapshot("corridor", draw, keys)
             path = _saved(Channels(0 * c.direct, c.incident, c.reflected), f"blocked{draw}")
-            found.append([ask(side, "solves", path, 0.01, 5) for side in (0, 1)])
-            best.append(max(ask(side, "solves", path, 0.01, 1, 32)[1] for side in (0, 1)))
-        yield _row("precode, no direct link", np.array(found))
-        shares = 100 * (np.array(found)[:, :, 1].T / best).mean(axis=1)
-        yield ["its share of what 32 starts reach", *(f"{share:.1f} %" for share in shares), "", ""]
+            found.append([[ask(s, "solves", path, 0.01, 3, n) for s in (0, 1)] for n in (1, 8)])
+            best.append(max(ask(side, "solves", path, 0.01, 1, 64)[1] for side in (0, 1)))
+    for work, own in zip(["1 start", "8 starts"], np.swapaxes(found, 0, 1), strict=True):
+        shares = (own[:, :, 1].T / np.maximum(best, own[:, :, 1].max(axis=1))).mean(axis=1)
+        yield [*_row(work, own), *(f"{100 * share:.1f} %" for share in shares)]
 
 
 def slots() -> Rows:
-    """The release has no real pilots, so its `two_timescale` is the yardstick for those too."""
+    """That release holds the channel for a slot, and so do these."""
     yield _TITLES
-    path, base = str(SCENARIOS / "mobility.yaml"), {"time.duration_s": 15}
-    plain = base | {"schemes": {"two_timescale": TWO_TIMESCALE}}
-    held: dict[str, Any] = {
-        "schemes": {"held": TWO_TIMESCALE | {"surface_every": 10}},
-        "csi.estimator": "lmmse",
-    }
+    held = {"schemes": {"held": TWO_TIMESCALE | {"surface_every": 10}}, "csi.estimator": "lmmse"}
+    cases: list[tuple[str, str, dict[str, Any]]] = [
+        ("a slot of two_timescale", "mobility", {"schemes": {"one": TWO_TIMESCALE}}),
+        ("held for 10 slots, lmmse", "mobility", held),
+        ("the same, blocked street, 32 subcarriers", "pilots", held | {"radio.subcarriers": 32}),
+    ]
     with _probes() as ask:
-        for work, ours in [
-            ("a slot of two_timescale", plain),
-            ("held for 10 slots, lmmse", base | held),
-        ]:
+        for work, name, keys in cases:
+            path = str(_trees()[0] / "scenarios" / f"{name}.yaml")
+            keys = keys | {"time.duration_s": 1.5 if "radio.subcarriers" in keys else 10}
             found = [
-                [
-                    ask(side, "slots", path, keys | {"seed": seed})
-                    for side, keys in enumerate([plain, ours])
-                ]
+                [ask(side, "slots", path, keys | {"seed": seed}) for side in (0, 1)]
                 for seed in range(7)
             ]
             yield _row(work, np.array(found[1:]))  # the first round warmed up
@@ -134,7 +134,7 @@ def first_run() -> Rows:
     seconds = np.zeros((3, 2))
     for attempt, side in np.ndindex(seconds.shape):
         with tempfile.TemporaryDirectory() as empty:
-            began, path = time.perf_counter(), str(SCENARIOS / "mobility.yaml")
+            began, path = time.perf_counter(), str(_trees()[side] / "scenarios" / "mobility.yaml")
             _python(_trees()[side], "-c", program, path, NUMBA_CACHE_DIR=empty).communicate()
             seconds[attempt, side] = time.perf_counter() - began
     share = np.median(seconds[:, 1] / seconds[:, 0])
@@ -142,9 +142,11 @@ def first_run() -> Rows:
 
 
 def city() -> Rows:
-    yield ["city.yaml", "s", "peak MB"]
-    for name, tree in zip(["before", "now"], _trees(), strict=True):
+    yield [*_TITLES, "peak MB before", "now"]
+    path, found = str(_trees()[0] / "scenarios" / "city.yaml"), []
+    for tree in _trees():
         with tempfile.TemporaryDirectory() as folder:
-            command(Path(folder, "warm"), "city.yaml", "--set", "time.duration_s=0.01", tree=tree)
-            seconds, peak = command(Path(folder, "run"), "city.yaml", tree=tree)
-        yield [name, f"{seconds:.0f}", f"{peak:,.0f}"]
+            command(Path(folder, "warm"), path, "--set", "time.duration_s=0.01", tree=tree)
+            seconds, peak = command(Path(folder, "run"), path, tree=tree)
+            found.append([seconds, load_results(Path(folder, "run")).slots.sum_rate.mean(), peak])
+    yield [*_row("city.yaml", np.array([found])), *(f"{peak:,.0f}" for *_, peak in found)]

@@ -26,7 +26,9 @@ def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
 
 
-@pytest.mark.parametrize("name", ["README", "extending", "results", "data", "places"])
+@pytest.mark.parametrize(
+    "name", ["README", "tutorial", "extending", "results", "data", "planning", "learning"]
+)
 def test_sh_and_python_blocks_run(name, cli, monkeypatch):
     shutil.copytree(SCENARIOS, "scenarios")
     monkeypatch.syspath_prepend(Path.cwd())
@@ -44,7 +46,8 @@ def test_sh_and_python_blocks_run(name, cli, monkeypatch):
     if name == "extending":
         rate = namespace["results"].runs.groupby("scheme").sum_rate.mean()
         assert Path("zf.png").exists() and rate["ours"] > rate["zf"] > 0.2 * rate["ours"]
-        assert namespace["learnt"] > 1.5 * namespace["at_random"] > 0
+    if name == "learning":
+        assert namespace["uphill"] > 1.3 * namespace["at_random"] > 0
 
 
 def test_make_run_prints_what_the_readme_shows(cli):

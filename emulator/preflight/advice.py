@@ -80,6 +80,8 @@ def _behind(scenario: Scenario, population: Population, tracks: list[Track]) -> 
         (f"station {b}", at[None]) for b, at in enumerate(physics.station_positions(scenario))
     ]
     users = [(f"user {v.id}", t.position_m) for v, t in zip(population.visits, tracks, strict=True)]
+    if all(group.mobility == "streets" for group in scenario.users.groups):
+        users = []  # they are all over the town
     behind = [
         name
         for name, places in stations + users

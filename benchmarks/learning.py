@@ -1,0 +1,65 @@
+"""Learners on learning.yaml."""
+
+import tempfile
+import time
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from benchmarks.commands import command
+from benchmarks.common import SCENARIOS, Rows
+from emulator import load_scenario, run
+
+SCENARIO = SCENARIOS / "learning.yaml"
+STEPS, REPLICATIONS = 100_000, 20
+
+
+def _mean_reward(env: Any, policy: Any) -> tuple[float, float]:
+    """Over whole episodes, and the steps in a second."""
+    rewards, began = [], time.perf_counter()
+    for replication in range(REPLICATIONS):  # a learner draws its own, out of 2⁶²
+        seen, ended = env.reset(seed=replication)[0], False
+        while not ended:
+            seen, reward, _, ended, _ = env.step(policy(seen))
+            rewards.append(reward)
+    return float(np.mean(rewards)), len(rewards) / (time.perf_counter() - began)
+
+
+def agent() -> Rows:
+    yield ["phases", "net bit/s/Hz", "of the way from random to the solver", "speed"]
+    if not (find_spec("stable_baselines3") and find_spec("gymnasium")):
+        yield ["needs: pip install stable-baselines3", "", "", ""]
+        return
+    from stable_baselines3 import PPO
+
+    from emulator.rl import RisEnv
+
+    env = RisEnv(SCENARIO, "agent", observation="compact")
+    results = run(load_scenario(SCENARIO, {"replications": REPLICATIONS}), workers=1)
+    solver = results.summary().set_index("scheme").net_sum_rate["agent"]
+    rng = np.random.default_rng(0)
+    chance, speed = _mean_reward(env, lambda seen: rng.uniform(-1, 1, env.action_space.shape))
+    yield ["random", f"{chance:.2f}", "0 %", f"{speed:,.0f} steps in a second"]
+    yield ["the solver's", f"{solver:.2f}", "100 %", ""]
+    began, learner = time.perf_counter(), PPO("MlpPolicy", env, seed=0)
+    for steps in range(STEPS, 3 * STEPS + 1, STEPS):
+        learner.learn(STEPS, reset_num_timesteps=False)
+        own = RisEnv(SCENARIO, "agent", observation="compact")
+        reward, _ = _mean_reward(own, lambda seen: learner.predict(seen, deterministic=True)[0])
+        share, took_s = (reward - chance) / (solver - chance), time.perf_counter() - began
+        yield [f"PPO, {steps:,} steps", f"{reward:.2f}", f"{100 * share:.0f} %", f"{took_s:.0f} s"]
+
+
+def data_set() -> Rows:
+    yield ["samples of mobility.yaml", "s", "peak MB of the writer", "file, MB"]
+    for samples in (1_000, 10_000):
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "set.h5")
+            options = "--samples", str(samples), "--set", "time.duration_s=2"
+            seconds, peak = command(path, "mobility.yaml", *options, verb="dataset")
+            yield [
+                f"{samples:,}",
+                *(f"{x:,.0f}" for x in (seconds, peak, path.stat().st_size / 1e6)),
+            ]
