@@ -7,12 +7,13 @@ for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
 
 import click  # noqa: E402
 
-from benchmarks import commands, engine, learning, networks, plans, release, solvers  # noqa: E402
+from benchmarks import antennas, commands, engine, learning, networks, plans, release, solvers  # noqa: E402
 
 SECTIONS = {
     "solvers": solvers.against_baseline,
     "kernels": solvers.share_of_peak,
     "growth": solvers.growth,
+    "zero-forcing": antennas.zero_forcing,
     "slot": engine.parts_of_a_slot,
     "ageing": engine.ageing,
     "ten-times": networks.ten_times,
@@ -28,6 +29,7 @@ SECTIONS = {
     "workers": commands.workers,
     "release-solves": release.solves,
     "release-starts": release.no_direct_link,
+    "release-stations": release.many_stations,
     "release-slots": release.slots,
     "release-first-run": release.first_run,
     "release-city": release.city,

@@ -61,4 +61,5 @@ def many_surfaces() -> Rows:
         scenario, streams = street(times, SCHEME), Streams(0)
         visits = (population := populate(scenario, streams)).visits[::times]
         channels = channel_source(scenario, population, streams).at(0, Positions.of(visits, 0))
+        match(channels, POWER_W, NOISE_W, 2)  # to warm up
         yield [str(7 * times), f"{timed(partial(match, channels, POWER_W, NOISE_W, 2))[0]:.2f}"]

@@ -14,12 +14,14 @@ from emulator import Channels, load_scenario, precode, run
 _load = cache(Channels.load)
 
 
-def solves(path: str, power_w: float, seeds: int, starts: int = 1) -> list[float]:
+def solves(
+    path: str, power_w: float, seeds: int, starts: int = 1, noise_w: float = 1e-11
+) -> list[float]:
     """The median seconds of a solve, and its mean rate."""
     seconds, rates = [], []
     for seed in range(seeds):
         channels, began = _load(path), time.perf_counter()
-        rates.append(precode(channels, power_w, 1e-11, seed=seed, starts=starts).sum_rate)
+        rates.append(precode(channels, power_w, noise_w, seed=seed, starts=starts).sum_rate)
         seconds.append(time.perf_counter() - began)
     return [float(np.median(seconds)), float(np.mean(rates))]
 

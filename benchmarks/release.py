@@ -17,6 +17,7 @@ from typing import Any
 import click
 import numpy as np
 
+from benchmarks.antennas import NOISE_W, POWER_W, drop
 from benchmarks.commands import command
 from benchmarks.common import NETWORKS, Rows, snapshot
 from emulator import Channels, load_results
@@ -103,6 +104,20 @@ def no_direct_link() -> Rows:
     for work, own in zip(["1 start", "8 starts"], np.swapaxes(found, 0, 1), strict=True):
         shares = (own[:, :, 1].T / np.maximum(best, own[:, :, 1].max(axis=1))).mean(axis=1)
         yield [*_row(work, own), *(f"{100 * share:.1f} %" for share in shares)]
+
+
+def many_stations() -> Rows:
+    yield [*_TITLES, "over 100 stations' time, before", "now"]
+    with _probes() as ask:
+        paths = [[_saved(drop(b, n), f"drop{b}-{n}") for b in (100, 400)] for n in range(8)]
+        asked = [
+            [[ask(s, "solves", p, POWER_W, 2, 1, NOISE_W) for s in (0, 1)] for p in own]
+            for own in paths
+        ]
+    few, many = np.swapaxes(asked, 0, 1)
+    ratios = np.median(many[:, :, 0] / few[:, :, 0], axis=0)
+    yield [*_row("`fast`, 100 stations of 4 antennas", few), "", ""]
+    yield [*_row("`fast`, 400 stations of 1", many), *(f"{ratio:.1f}" for ratio in ratios)]
 
 
 def slots() -> Rows:

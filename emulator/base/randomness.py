@@ -51,3 +51,15 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexA
     parts = rng.standard_normal((*shape, 2))
     parts *= np.sqrt(0.5)
     return parts.view(np.complex128)[..., 0]
+
+
+def single_normal(rng: np.random.Generator, shape: tuple[int, ...], power: Any) -> ComplexArray:
+    """Independent CN(0, power) draws in single precision. Box and Muller's method runs in SIMD."""
+    size, angle = rng.random((2, *shape), np.float32)
+    np.sqrt(-np.log(1 - size), out=size)
+    size *= np.sqrt(power).astype(np.float32)
+    angle *= np.float32(2 * np.pi)
+    draws: Any = np.empty(shape, np.complex64)
+    np.multiply(size, np.cos(angle), out=draws.real)
+    np.multiply(size, np.sin(angle), out=draws.imag)
+    return draws

@@ -50,7 +50,7 @@ class DopplerFading:
     ) -> None:
         self._purpose, self._shape, self._streams = f"{link} waves", shape, streams
         self._turns, self._slot_s = _COSINES / wavelength_m, slot_s
-        self._ahead = 16 if np.prod(shape) < 2**15 else 0  # a large network needs the memory
+        self._ahead = 16 if np.prod(shape) < 2**15 else 6  # a large network needs the memory
         self._gains: dict[Key, NDArray[np.complex64]] = {}
         self._blocks: dict[tuple[Key, tuple[float, ...]], tuple[int, NDArray[np.complex64]]] = {}
 
@@ -89,7 +89,7 @@ class DopplerFading:
         instants_s = tuple(late_s + later_s for later_s in receivers.later_s or [0])
         for k, key in enumerate(keys):
             own = slice(k * count, (k + 1) * count)
-            if receivers.tracks and self._ahead:
+            if receivers.tracks:
                 values = self._in_block(key, receivers.tracks[k], slot, instants_s)
             else:
                 values = self._at(key, receivers.travelled_m[own])

@@ -7,8 +7,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from emulator.base.arrays import FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.ageing import Course
+from emulator.channel.reflecting import Reflecting
 from emulator.channel.snapshot import Channels, trusted, without_surfaces
 from emulator.mobility.track import Positions, Visit
 
@@ -79,10 +80,10 @@ class Moment:
     stations_down: list[int]
     look: Callable[[float], View]
     follow: Callable[[], Course | None] = lambda: None
-    long_term: Callable[[], Channels] | None = (
-        None  # amplitudes without fading, where a source has them
-    )
+    long_term: Callable[[], Channels] | None = None  # amplitudes without fading, if there are any
+    reflecting: Reflecting = field(default_factory=Reflecting)
     _views: dict[float, View] = field(default_factory=dict)
+    _added: dict[tuple[float, bytes], ComplexArray] = field(default_factory=dict)
 
     @cached_property
     def course(self) -> Course | None:
@@ -94,3 +95,12 @@ class Moment:
         if delay_s not in self._views:
             self._views[delay_s] = self.look(self.time_s - delay_s)
         return self._views[delay_s]
+
+    def combined(self, reach: Reach, reflection: ComplexArray, ago_s: float = 0.0) -> ComplexArray:
+        """The end-to-end channel [b, k, p, u, m], which a sounding and the data may share."""
+        channels = reach(self.ago(ago_s).channels)
+        if not reflection.size:
+            return channels.direct.copy()
+        if (key := (ago_s, reflection.tobytes())) not in self._added:
+            [self._added[key]] = self.reflecting(channels, reflection[None])
+        return np.add(channels.direct, self._added[key], order="C")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulator.channel.ageing import Course, instants, rounded_up
+from emulator.channel.reflecting import Reflecting
 from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import ChannelSource, Moment, View
 from emulator.engine.clock import Clock, Phase, Process
@@ -53,7 +54,7 @@ class Network:
         self._log.add("events", **self._clock.stamp(), event=event, target=f"user {visit.id}")
 
     def _propagate(self) -> Process:
-        clock = self._clock
+        clock, reflecting = self._clock, Reflecting()
         for tick in clock.every_slot(Phase.CHANNEL):
             yield tick
             visits = sorted(self._present.values(), key=lambda visit: visit.index)
@@ -61,7 +62,7 @@ class Network:
             follow = partial(self._follow, visits, clock.time_s)
             usual = cache(partial(self._long_term, visits, clock.time_s))
             self.now = (
-                Moment(clock.slot, clock.time_s, visits, down, look, follow, usual)
+                Moment(clock.slot, clock.time_s, visits, down, look, follow, usual, reflecting)
                 if visits
                 else None
             )

@@ -10,7 +10,7 @@ import numpy as np
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.ageing import Course
 from emulator.channel.band import LinkRate
-from emulator.channel.snapshot import Channels, end_to_end
+from emulator.channel.snapshot import Channels, end_to_end, without_surfaces
 from emulator.channel.source import Moment, Reach
 from emulator.csi.acquisition import Estimate, Spent
 from emulator.csi.overhead import PilotDebt
@@ -122,8 +122,11 @@ class Scorer:
         self, now: Moment, truth: Channels, decision: Decision, reflection: ComplexArray
     ) -> _Sent:
         known, w, amplifier = decision.estimate, decision.precoding.w, self.hardware.amplifier
-        everyone = np.ones((len(now.visits), len(reflection)), bool)
-        rates, real = self._rates(truth, everyone, w, reflection)
+        if amplifier:
+            rates, real = self._rates(truth, known.pairs, w, reflection)
+        else:
+            combined = without_surfaces(now.combined(self.reach, reflection))
+            rates, real = scored(combined, known.pairs[:, :0], w, reflection[:0, :0], self.noise_w)
         expected, believed = self._rates(
             known.channels, known.pairs, w, decision.precoding.reflection
         )
@@ -147,7 +150,7 @@ class Scorer:
         known, w = decision.estimate, decision.precoding.w.copy()
         w[now.stations_down] = 0  # a failed station passes on no noise either
         (B, P, K, M), silent = w.shape, np.zeros_like(w)
-        real = self._rates(truth, np.ones((K, len(reflection)), bool), silent, reflection)[1]
+        real = _rows(now.combined(self.reach, reflection))
         believed = self._rates(known.channels, known.pairs, silent, decision.precoding.reflection)[
             1
         ]
@@ -184,11 +187,7 @@ class Scorer:
             if now.course
             else self.link(sent.rates)
         )
-        real = (
-            _rows(end_to_end(self.reach(now.ago(-aim_s).channels), reflection))
-            if aim_s
-            else sent.real
-        )
+        real = _rows(now.combined(self.reach, reflection, -aim_s)) if aim_s else sent.real
         weights = np.array([visit.weight for visit in now.visits])
         sum_rate, data = float(weights @ rates), 1 - overhead
         return Score(

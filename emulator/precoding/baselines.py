@@ -11,7 +11,7 @@ from emulator.channel.snapshot import end_to_end
 from emulator.precoding.nonideal import as_passive
 from emulator.precoding.partial import adjoint, nulling_floor, regularised
 from emulator.precoding.problem import Precoding, Problem, serves, subset_notice, surfaces_in_use
-from emulator.precoding.rates import rate_of
+from emulator.precoding.rates import rate_of, station_powers_w
 from emulator.precoding.rounding import roundings
 from emulator.precoding.subproblems import Scaled
 from emulator.surface.models import ActiveSurface, PracticalSurface, settings_of
@@ -19,6 +19,7 @@ from emulator.surface.phases import project, random_phases, tried_turns
 
 GAIN_STEPS, GAIN_TOLERANCE = 100, 1e-4
 DEPENDENT = 1e-10  # a user with this share of its power left beside the others' cannot be nulled
+WELL_APART = 1e-6  # and with this share, the normal equations keep their digits
 BACKOFF_ROUNDS = 40
 
 
@@ -28,6 +29,8 @@ def _unit(beams: ComplexArray) -> ComplexArray:
 
 def _strongest_rows(channel: ComplexArray) -> ComplexArray:
     """Each user listens along its strongest mode: [p, k, t] from [p, k, u, t]."""
+    if channel.shape[2] == 1:
+        return channel[:, :, 0]
     modes = np.linalg.eigh(channel @ adjoint(channel))[1][..., -1:]
     return (adjoint(modes) @ channel)[:, :, 0]
 
@@ -50,6 +53,22 @@ def _separable(rows: ComplexArray, weights: FloatArray) -> list[int]:
     return taken
 
 
+def _all_nulled(rows: ComplexArray) -> ComplexArray | None:
+    """Unit beams [p, t, k] by the normal equations, unless some user is too close to the others."""
+    if rows.shape[1] > rows.shape[2]:
+        return None
+    columns = adjoint(rows)
+    gram = rows @ columns
+    try:
+        inverse = np.linalg.inv(gram)
+    except np.linalg.LinAlgError:
+        return None
+    powers, own = (np.einsum("pkk->pk", each).real for each in (inverse, gram))
+    if not (powers.min() > 0 and (powers * own).max() * WELL_APART < 1):
+        return None
+    return columns @ (inverse / np.sqrt(powers)[:, None])
+
+
 # Each gives W [p, t, k] from the channel [p, k, u, t], in units of each station's limit over noise.
 
 
@@ -59,6 +78,8 @@ def _mrt(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexAr
 
 def _zf(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
     rows = _strongest_rows(channel)
+    if (beams := _all_nulled(rows)) is not None:
+        return beams
     beams = np.zeros_like(adjoint(rows))
     for p, own in enumerate(rows):
         if taken := _separable(own, weights):
@@ -152,23 +173,21 @@ class Baseline:
     def _w(self, problem: Problem, reflection: ComplexArray) -> ComplexArray:
         (B, P, K, M), (beams, each) = problem.channels.w_shape, BASELINES[self.name]
         amplitude, served = np.sqrt(problem.max_power_w)[:, None, None, None], problem.weights > 0
-        channel = (
-            end_to_end(problem.channels, reflection)
-            * amplitude[..., None]
-            / np.sqrt(problem.noise_w)
-        )
+        channel = end_to_end(problem.channels, reflection)
+        channel *= amplitude[..., None] / np.sqrt(problem.noise_w)
         stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, K, -1, B * M)
-        W = np.zeros((P, B * M, K), complex)
         allowed = serves(problem).repeat(M, axis=0)[:, served]
-        if served.any() and allowed.all():
-            W[..., served] = beams(stacked[:, served], problem.weights[served], B)
-        elif served.any():
-            W[..., served] = _in_clusters(self.name, stacked[:, served], allowed, B)
-        w = W.reshape(P, B, M, K).transpose(1, 0, 3, 2)
-        load = np.sum(np.abs(w) ** 2, axis=(1, 2, 3), keepdims=True)
-        return np.ascontiguousarray(
-            amplitude * w / np.sqrt(np.maximum(load if each else load.max(), 1e-300))
-        )
+        if served.all() and allowed.all():
+            W = beams(stacked, problem.weights, B)
+        else:
+            W = np.zeros((P, B * M, K), complex)
+            if served.any() and allowed.all():
+                W[..., served] = beams(stacked[:, served], problem.weights[served], B)
+            elif served.any():
+                W[..., served] = _in_clusters(self.name, stacked[:, served], allowed, B)
+        w = np.ascontiguousarray(W.reshape(P, B, M, K).transpose(1, 0, 3, 2))
+        load = station_powers_w(w)[:, None, None, None]
+        return w * (amplitude / np.sqrt(np.maximum(load if each else load.max(), 1e-300)))
 
     def __call__(self, problem: Problem) -> Precoding:
         (B, _, K, M), surface = problem.channels.w_shape, problem.surface

@@ -29,7 +29,7 @@ class Fourier:
     def patterns(self) -> ComplexArray:
         return self.amplitudes * dft(len(self.amplitudes))
 
-    @property
+    @cached_property
     def noise_gain(self) -> FloatArray:
         return 1 / (len(self.amplitudes) * self.amplitudes**2)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, realigned
 from emulator.base.randomness import Streams
-from emulator.channel.snapshot import Channels, end_to_end, trusted
+from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import Moment, Reach
 from emulator.csi.air.codebooks import Fourier
 from emulator.csi.air.pilots import Burst, Estimator, Pilots, Sharing, least_squares
@@ -138,9 +138,7 @@ class PilotMeter:
             training = Training(self.uplink, self.timetable, now.visits, pairs, room)
         held = self.uplink.hardware.realised(reflection)
         rng = self.streams.quick("training", now.slot)
-        self.symbols += training.send(
-            self.reach(now.ago(self.delay_s).channels), now.visits, held, rng
-        )
+        self.symbols += training.send(self.reach(now.ago(self.delay_s).channels), now, held, rng)
         self.symbols += self._ofdm.switch  # to the setting that carries the data
         self.aim_s, self._trained_for = 0.0, self.symbols
         self._training, self._sent_in = None if training.ended else training, now.slot
@@ -159,7 +157,7 @@ class PilotMeter:
         uplink, channels = self.uplink, self.reach(now.ago(self.delay_s - late_s).channels)
         setting, book = uplink.hardware.realised(reflection), _ONE_PATTERN
         if self.patterns == 1:
-            heard = end_to_end(channels, setting)[..., None]
+            heard = now.combined(self.reach, setting, self.delay_s - late_s)[..., None]
         else:
             # Amplifiers back off, each by its own factor, so each surface is sounded apart.
             backoff = uplink.backoff(channels, setting)
@@ -176,9 +174,13 @@ class PilotMeter:
         self.symbols += self.sounding_symbols(len(codes))
         codes = codes if shared is None else codes[shared]
         rng = self.streams.quick("sounding", now.slot, number)
-        received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
-        burst = Burst(received, codes, book, floor_w, list(range(len(now.visits))), [])
-        self.error = float(burst.variance.sum()) / len(floor_w)
+        users = list(range(len(now.visits)))
+        if shared is None and self.repeats == 1 and not uplink.hardware.amplifier:
+            burst = uplink.despread(heard, codes, users, [], rng)
+        else:
+            received, floor_w = uplink.receive(channels, heard, codes, setting, rng)
+            burst = Burst(received, codes, book, floor_w, users, [])
+        self.error = float(burst.variance.sum()) / len(heard)
         if self.ageing and self.ageing.drift:
             key = reflection.tobytes() + repr([visit.key for visit in now.visits]).encode()
             self.ageing.drift.update(now.slot, key, burst.least_squares().sum(axis=-1), self.error)

@@ -1,16 +1,16 @@
 """What an estimator is handed: received pilots, and what was sent. Never the true channel."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray, IntArray
 from emulator.channel.snapshot import Channels, trusted, without_surfaces
 from emulator.csi.air.codebooks import Codebook
-
-POWER_STEPS = 6
+from emulator.csi.air.hops import along, leading, place
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +35,10 @@ class Burst:
         return self.book.patterns
 
     @property
+    def _receivers(self) -> tuple[int, ...]:
+        return self.received.shape[:3]
+
+    @property
     def _energy(self) -> float:
         return float(np.vdot(self.codes[0, 0], self.codes[0, 0]).real)
 
@@ -44,10 +48,41 @@ class Burst:
         heard = self.received.reshape(-1, S) @ (self.codes.reshape(-1, S).conj().T / self._energy)
         return self.book.unmix(heard.reshape(*shape, K, U).transpose(0, 4, 1, 5, 2, 3))
 
-    @property
+    @cached_property
     def variance(self) -> FloatArray:
         """The error power [b, j] of each coefficient of `least_squares`."""
-        return np.outer(self.noise_w / self._energy, self.book.noise_gain)
+        return (self.noise_w / self._energy)[:, None] * self.book.noise_gain
+
+
+def spread(heard: ComplexArray, codes: ComplexArray) -> ComplexArray:
+    """The signal [b, p, m, l, s] of codes through the channel under each pattern."""
+    (B, K, P, U, M, L), S = heard.shape, codes.shape[2]
+    sent = heard.transpose(0, 2, 4, 5, 1, 3).reshape(-1, K * U) @ codes.reshape(K * U, S)
+    return sent.reshape(B, P, M, L, S)
+
+
+class Despread(Burst):
+    """A burst with as many samples as coefficients, kept as least squares leaves it. The two forms
+    hold the same, so the signal is made only for those who ask. A copy is a plain burst."""
+
+    _found: ComplexArray
+
+    def __init__(self, found: ComplexArray, **others: Any) -> None:
+        vars(self).update(others, _found=found)
+
+    def __reduce__(self) -> Any:
+        return Burst, tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def received(self) -> ComplexArray:
+        return spread(self.book.mix(self._found.astype(complex)), self.codes)
+
+    @property
+    def _receivers(self) -> tuple[int, ...]:
+        return self._found.shape[::2]
+
+    def least_squares(self) -> ComplexArray:
+        return self._found
 
 
 class Sharing(NamedTuple):
@@ -80,7 +115,7 @@ class Pilots:
 
     def blank(self) -> Channels:
         """An estimate of the right shapes, all zero."""
-        (B, P, M, *_), U = self.bursts[0].received.shape, self.bursts[0].codes.shape[1]
+        (B, P, M), U = self.bursts[0]._receivers, self.bursts[0].codes.shape[1]
         K, (R, N) = len(self.users), self.reflection_shape
         shapes = (B, K, P, U, M), (B, R, P, N, M), (R, K, P, U, N)
         return trusted(*(np.zeros(shape, complex) for shape in shapes))
@@ -88,7 +123,7 @@ class Pilots:
     def cascades(
         self, coefficients: Sequence[ComplexArray]
     ) -> Iterator[tuple[int, list[int], ComplexArray, FloatArray]]:
-        """Each trained surface, its users, their cascades [p, n, k, u, (b, m)] and each user's
+        """Each trained surface, its users, their cascades [k, u, (b, m), p, n] and each user's
         error power by least squares."""
         surfaces, groups = self.reflection_shape
         variances = [burst.variance.mean(axis=0) for burst in self.bursts]
@@ -97,13 +132,13 @@ class Pilots:
             for burst, own, variance in zip(self.bursts, coefficients, variances, strict=True):
                 if r in burst.surfaces:
                     first = 1 + groups * burst.surfaces.index(r)
-                    parts.append(own[..., first : first + groups].transpose(2, 5, 1, 3, 0, 4))
+                    parts.append(own[..., first : first + groups].transpose(1, 3, 0, 4, 2, 5))
                     users += burst.users
                     errors += [variance[first]] * len(burst.users)
             if users:
-                joined = np.concatenate(parts, axis=2)
-                shape = (*joined.shape[:4], -1)
-                yield r, users, np.ascontiguousarray(joined).reshape(shape), np.array(errors)
+                joined = np.empty((len(users), *parts[0].shape[1:]), np.result_type(*parts))
+                K, U, B, M, P, _ = np.concatenate(parts, out=joined).shape
+                yield r, users, joined.reshape(K, U, B * M, P, groups), np.array(errors)
 
     def channels(self, coefficients: Sequence[ComplexArray]) -> Channels:
         """The estimate, from each burst's c [b, k, p, u, m, j].
@@ -112,41 +147,14 @@ class Pilots:
         their leading singular pair stands for the two hops.
         """
         if not self.reflection_shape[0]:
-            return without_surfaces(coefficients[0].sum(axis=-1))
+            return without_surfaces(coefficients[0].sum(axis=-1, dtype=complex))
         estimate = self.blank()
         for burst, own in zip(self.bursts, coefficients, strict=True):
             estimate.direct[:, burst.users] = own[..., 0]
         for r, users, cascade, _ in self.cascades(coefficients):
-            direction, _ = leading(cascade.reshape(*cascade.shape[:2], -1, cascade.shape[-1]))
+            direction, _ = leading(cascade.reshape(-1, *cascade.shape[2:]))
             place(estimate, r, users, direction, along(cascade, direction))
         return estimate
-
-
-def leading(rows: ComplexArray) -> tuple[ComplexArray, FloatArray]:
-    """The unit row [..., t] along which matrices [..., i, t] have most energy, and that energy."""
-    sizes = np.square(rows.view(float)).sum(axis=-1)
-    direction = np.take_along_axis(rows, sizes.argmax(axis=-1)[..., None, None], axis=-2)
-    adjoint = rows.conj().swapaxes(-1, -2)
-    for step in range(POWER_STEPS + 1):
-        direction = direction @ adjoint @ rows if step else direction
-        length = np.sqrt(np.square(direction.view(float)).sum(axis=-1, keepdims=True))
-        direction = direction / np.maximum(length, 1e-300)
-    return direction[..., 0, :], length[..., 0, 0]
-
-
-def along(cascade: ComplexArray, direction: ComplexArray) -> ComplexArray:
-    """The part [p, n, k, u] of cascades [p, n, k, u, t] along a direction [p or 1, n, t]."""
-    rows = cascade.reshape(*cascade.shape[:2], -1, cascade.shape[-1])
-    return (rows @ direction.conj()[..., None]).reshape(cascade.shape[:4])
-
-
-def place(
-    estimate: Channels, r: int, users: list[int], direction: ComplexArray, parts: ComplexArray
-) -> None:
-    """Write one surface's two hops, as `leading` and `along` give them."""
-    B, M = estimate.incident.shape[::4]
-    estimate.incident[:, r] = direction.reshape(*direction.shape[:2], B, M).transpose(2, 0, 1, 3)
-    estimate.reflected[r, users] = parts.transpose(2, 0, 3, 1)
 
 
 class Estimator(Protocol):

@@ -7,10 +7,11 @@ from functools import lru_cache
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.base.randomness import complex_normal
+from emulator.base.randomness import complex_normal, single_normal
 from emulator.channel.band import Numerology
-from emulator.channel.snapshot import Channels, end_to_end, trusted
-from emulator.csi.air.codebooks import dft
+from emulator.channel.snapshot import Channels
+from emulator.csi.air.codebooks import Fourier, dft
+from emulator.csi.air.pilots import Burst, Despread, spread
 from emulator.surface.hardware import Hardware
 
 
@@ -19,6 +20,11 @@ def _codes(users: int, antennas: int, repeats: int, amplitude: float) -> Complex
     codes = np.tile(amplitude * dft(users * antennas), repeats).reshape(users, antennas, -1)
     codes.flags.writeable = False
     return codes
+
+
+@lru_cache(maxsize=32)
+def _dft(columns: int) -> Fourier:
+    return Fourier(np.ones(columns))
 
 
 @dataclass(frozen=True)
@@ -65,20 +71,36 @@ class Uplink:
         own_w = channels.direct.shape[2] * amplifier.noise_w
         return amplifier.backoff(reflection, self.arriving_w(channels) + own_w)
 
-    def cascades(self, channels: Channels, surfaces: list[int]) -> ComplexArray:
+    def cascades(self, channels: Channels, surfaces: list[int], out: ComplexArray) -> None:
         """Through each group of elements of the given surfaces: [b, k, p, u, m, (r, group)]."""
-        first = channels.incident[:, surfaces].transpose(0, 2, 4, 1, 3)[:, None, :, None]
-        second = channels.reflected[surfaces].transpose(1, 2, 3, 0, 4)[:, :, :, None]
-        paths = self.hardware.groups.summed(np.multiply(first, second, order="C"))
-        return paths.reshape(*channels.direct.shape, -1)
+        groups = self.hardware.groups
+        for n, r in enumerate(surfaces):
+            first = channels.incident[:, r].swapaxes(2, 3).astype(out.dtype, order="C")
+            hops = first[:, None, :, None], channels.reflected[r, :, :, :, None].astype(out.dtype)
+            own = out[..., n * groups.count : (n + 1) * groups.count]
+            if groups.size == 1:
+                np.multiply(*hops, out=own)
+            else:
+                own[:] = groups.summed(np.multiply(*hops))
 
-    def through(self, channels: Channels, reflection: ComplexArray) -> ComplexArray:
-        """What the surfaces add to the direct channel."""
-        on = np.flatnonzero(reflection.any(axis=1))
-        if len(on) < len(reflection):
-            channels = trusted(channels.direct, channels.incident[:, on], channels.reflected[on])
-        silent = trusted(np.zeros_like(channels.direct), channels.incident, channels.reflected)
-        return end_to_end(silent, reflection[on])
+    def despread(
+        self,
+        columns: ComplexArray,
+        codes: ComplexArray,
+        users: list[int],
+        surfaces: list[int],
+        rng: np.random.Generator,
+    ) -> Burst:
+        """A whole DFT on orthogonal codes, without amplifiers. Least squares then leaves white
+        noise on the true coefficients [b, k, p, u, m, j], so it is added there, in place."""
+        book, floor_w = _dft(columns.shape[-1]), np.full(len(columns), self.noise_w)
+        burst = Despread(
+            columns, codes=codes, book=book, noise_w=floor_w, users=users, surfaces=surfaces
+        )
+        power = self.noise_w / (np.vdot(codes[0, 0], codes[0, 0]).real * columns.shape[-1])
+        for part in columns if columns[0].size > 2**13 else [columns]:  # each fits in the cache
+            part += single_normal(rng, part.shape, power)
+        return burst
 
     def receive(
         self,
@@ -90,8 +112,7 @@ class Uplink:
     ) -> tuple[ComplexArray, FloatArray]:
         """The signal [b, p, m, l, s] and the noise floor [b], from the channel under each pattern
         [b, k, p, u, m, l]. Amplifiers add noise by the moduli of `reflection`."""
-        (B, K, P, U, M, L), S = heard.shape, codes.shape[2]
-        sent = heard.transpose(0, 2, 4, 5, 1, 3).reshape(-1, K * U) @ codes.reshape(K * U, S)
+        (B, _, P, _, M, L), S = heard.shape, codes.shape[2]
         received = complex_normal(rng, (B, P, M, L, S))
         floor_w, amplifier = np.full(B, self.noise_w), self.hardware.amplifier
         if amplifier and reflection.size:
@@ -103,4 +124,4 @@ class Uplink:
             colour = vectors * np.sqrt(1 + np.maximum(values, 0))[:, None]
             white = received.swapaxes(0, 1).reshape(P, B * M, -1)
             received = (colour @ white).reshape(P, B, M, L, S).swapaxes(0, 1)
-        return math.sqrt(self.noise_w) * received + sent.reshape(B, P, M, L, S), floor_w
+        return math.sqrt(self.noise_w) * received + spread(heard, codes), floor_w

@@ -37,12 +37,20 @@ class Gains:
             self._mean = realigned(self._mean, self._users, users)
             self._count = realigned(self._count, self._users, users)
         self._users = users
-        (low, high), expected = usual_range(samples), np.maximum(self._mean, 0) + noise
-        steady = (power > low * expected) & (power < high * expected)
-        window = WINDOW * np.clip(noise / np.maximum(self._mean, 1e-300), 1, 5)
-        self._count = np.minimum(self._count * steady + 1, window)
-        self._mean = self._mean + (power - noise - self._mean) / self._count
-        # What chance alone would give is taken off, or noise would pass for a weak channel.
-        chance = noise / np.sqrt(samples * self._count)
-        mean = np.maximum(self._mean, chance)
-        return mean - chance * (chance / mean) * 0.9
+        self._mean, self._count, gain = followed(self._mean, self._count, power, noise, samples)
+        return gain
+
+
+def followed(
+    mean: FloatArray, count: FloatArray, power: FloatArray, noise: FloatArray, samples: int
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """A running mean and its count after one more measurement, and the gain that they show."""
+    (low, high), expected = usual_range(samples), np.maximum(mean, 0) + noise
+    steady = (power > low * expected) & (power < high * expected)
+    window = WINDOW * np.maximum(noise / np.maximum(mean, noise / 5 + 1e-300), 1)
+    count = np.minimum(count * steady + 1, window)
+    mean = mean + (power - noise - mean) / count
+    # What chance alone would give is taken off, or noise would pass for a weak channel.
+    chance = noise / np.sqrt(samples * count)
+    floored = np.maximum(mean, chance)
+    return mean, count, floored - chance * (chance / floored) * 0.9

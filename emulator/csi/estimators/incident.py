@@ -7,27 +7,28 @@ Only its direction can be seen. All values here are in units of the estimation n
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.csi.air.pilots import leading
+from emulator.csi.air.hops import along, leading
 
 SIGMAS = 3.0
 
 
 def _captured(rows: ComplexArray, direction: ComplexArray) -> float:
-    return float(np.sum(np.abs(rows @ direction.conj()[..., None]) ** 2))
+    parts = along(rows, direction)
+    return float(np.vdot(parts, parts).real)
 
 
 class _Direction:
     """An incremental principal component: the past is kept as one row."""
 
     def __init__(self) -> None:
-        self.unit: ComplexArray | None = None  # [p or 1, n, t]
+        self.unit: ComplexArray | None = None  # [t, p or 1, n]
         self.signal = 0.0  # energy seen along it, for each element
         self._energy: FloatArray = np.zeros(1)
 
     def update(self, rows: ComplexArray, weights: FloatArray) -> float:
-        """Add `rows` [p or 1, n, i, t], already scaled by the root of `weights` [i]. Returns the
+        """Add `rows` [i, t, p or 1, n], already scaled by the root of `weights` [i]. Returns the
         energy that the old direction caught of them."""
-        elements, T = rows.shape[0] * rows.shape[1], rows.shape[-1]
+        elements, T = rows[0, 0].size, rows.shape[1]
         total, noise = float(np.vdot(rows, rows).real), elements * weights.sum()
         signal, caught = max(total - T * noise, 0), 0.0
         if self.unit is not None:
@@ -37,10 +38,9 @@ class _Direction:
             missed = total - caught - (T - 1) * noise - chance
             if missed > 0 and self.signal > 0:
                 deserved = (T - 1) * max(signal - missed, 0) / missed
-                kept = min(2 * deserved / self.signal, 1)
+                kept = float(min(2 * deserved / self.signal, 1))
                 self.signal, self._energy = kept * self.signal, kept * self._energy
-            past = np.sqrt(self._energy)[..., None, None] * self.unit[:, :, None]
-            rows = np.concatenate([past, rows], axis=2)
+            rows = np.concatenate([[np.sqrt(self._energy) * self.unit], rows])
         self.unit, self._energy = leading(rows)
         self.signal += signal / elements
         return caught
@@ -55,15 +55,18 @@ class IncidentLearner:
         self._lead = 0.0  # of the pooled direction, in predicting new pilots
         self._reference = 0
 
-    def update(self, cascade: ComplexArray, snr: FloatArray) -> tuple[ComplexArray, float]:
-        """From cascades [p, n, k, u, t] and each user's SNR over all t: the direction
-        [p or 1, n, t], and the share of the true one's energy that lies along it."""
-        P, N, _, U, T = cascade.shape
+    def update(
+        self, cascade: ComplexArray, snr: FloatArray, errors: FloatArray
+    ) -> tuple[ComplexArray, float]:
+        """From cascades [k, u, t, p, n], each user's SNR over all t and its error power: the
+        direction [t, p or 1, n], and the share of the true one's energy that lies along it."""
+        _, U, T, P, N = cascade.shape
         weights = np.repeat(snr / (1 + snr), U)
-        rows = cascade.reshape(P, N, -1, T) * np.sqrt(weights)[:, None]
+        scales = np.sqrt(weights / np.repeat(errors, U)).astype(cascade.real.dtype)
+        rows = cascade.reshape(-1, T, P, N) * scales[:, None, None, None]
         caught, chosen = self._each.update(rows, weights), self._each
         if P > 1:
-            stacked = np.ascontiguousarray(rows.swapaxes(0, 1)).reshape(1, N, -1, T)
+            stacked = rows.transpose(2, 0, 1, 3).reshape(-1, T, 1, N)
             self._lead += (
                 self._pooled.update(stacked, np.tile(weights, P)) - caught - self._lead / 4
             )
@@ -77,7 +80,8 @@ class IncidentLearner:
     def _turned(self, unit: ComplexArray) -> ComplexArray:
         """One strong antenna is made real, so that the users' side keeps its structure across
         elements and through time."""
-        powers = (np.abs(unit) ** 2).sum(axis=(0, 1))
+        powers = (np.abs(unit) ** 2).sum(axis=(1, 2))
         if powers[self._reference] < powers.max() / 2:
             self._reference = int(powers.argmax())
-        return unit * np.exp(-1j * np.angle(unit[..., self._reference, None]))
+        turn = np.sign(unit[self._reference]).conj()
+        return unit * np.where(turn == 0, 1, turn)

@@ -1,40 +1,29 @@
 """Linear minimum-error estimation, with every statistic learnt from pilots."""
 
+import math
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.snapshot import Channels, without_surfaces
-from emulator.csi.air.pilots import Pilots, along, place
-from emulator.csi.estimators.gains import Gains
+from emulator.csi.air.hops import along, place
+from emulator.csi.air.pilots import Pilots
+from emulator.csi.estimators.departures import Departures, filtered
+from emulator.csi.estimators.gains import Gains, followed
 from emulator.csi.estimators.incident import IncidentLearner
-
-SPECTRUM_MEMORY = 0.7  # from one training to the next
 
 
 @dataclass
 class _Pair:
-    """What is known of one surface-to-user channel, by direction of departure."""
+    """What is known of one surface-to-user channel."""
 
-    gains: Gains = field(default_factory=Gains)
-    ripple: FloatArray | float = 0.0  # of the spectrum about its mean, over that mean
-    weight: float = 0.0
-    value: ComplexArray | float = 0.0
-    error: FloatArray | float = 0.0
+    power: float = 0.0
+    count: float = 0.0
+    departures: Departures | None = None
     slot: int = 0
-
-    def spectrum(
-        self, periodogram: FloatArray, samples: int, gain: float, noise: float
-    ) -> FloatArray:
-        """The power in each direction: flat, but for what the ripple shows beyond chance."""
-        own = (periodogram - periodogram.mean()) / (gain + noise)
-        self.weight = SPECTRUM_MEMORY * self.weight + 1
-        self.ripple = self.ripple + (own - self.ripple) / self.weight
-        chance = (periodogram.mean() / (gain + noise)) ** 2 / (samples * self.weight)
-        trust = max(1 - chance / max(float(np.mean(np.square(self.ripple))), 1e-300), 0)
-        return np.maximum(gain + trust * (gain + noise) * np.asarray(self.ripple), 0.05 * gain)
 
 
 class Lmmse:
@@ -85,50 +74,47 @@ class Lmmse:
         direct[:] = _shrunk(direct, _learnt(self._direct, pilots, direct, noise), noise)
 
         self._pairs = {key: pair for key, pair in self._pairs.items() if key[0] in pilots.users}
+        surfaces, pairs, parts, terms = [], [], [], []
         for r, users, cascade, errors in pilots.cascades(found):
-            P, N, _, U, T = cascade.shape
-            pairs = [self._pairs.setdefault((pilots.users[k], r), _Pair()) for k in users]
-            powers = np.square(cascade.view(float)).sum(axis=(0, 1, 3, 4)) / (P * N * U * T)
-            gains = T * np.concatenate(
-                [
-                    pair.gains.update([r], power[None], error, P * N * U * T)
-                    for pair, power, error in zip(pairs, powers, errors, strict=True)
-                ]
-            )
+            own_pairs = [self._pairs.setdefault((pilots.users[k], r), _Pair()) for k in users]
+            gains, T = _gains(own_pairs, cascade, errors), cascade.shape[2]
             learner = self._incident.setdefault(r, IncidentLearner())
-            direction, aligned = learner.update(
-                cascade / np.sqrt(errors)[:, None, None], gains / errors
-            )
-            parts = along(cascade, direction)
-            for i, (k, pair) in enumerate(zip(users, pairs, strict=True)):
-                memory = self._memory(pilots.users[k], pilots.slot - pair.slot) * bool(pair.weight)
-                gain = gains[i] * max(aligned, 1 / T)
-                parts[:, :, i] = _filtered(pilots, pair, parts[:, :, i], gain, errors[i], memory)
-            place(estimate, r, users, direction, parts)
+            direction, aligned = learner.update(cascade, gains / errors, errors)
+            surfaces.append((r, users, direction))
+            parts.append(along(cascade, direction))
+            pairs += own_pairs
+            for k, pair, gain, error in zip(users, own_pairs, gains, errors, strict=True):
+                memory = self._memory(pilots.users[k], pilots.slot - pair.slot) * bool(
+                    pair.departures
+                )
+                terms.append((gain * max(aligned, 1 / T), error, memory))
+        if not pairs:
+            return estimate
+        known = [pair.departures for pair in pairs]
+        hops, learnt = filtered(np.concatenate(parts), pilots.grid, known, *np.transpose(terms))
+        for pair, departures in zip(pairs, learnt, strict=True):
+            pair.departures, pair.slot = departures, pilots.slot
+        for (r, users, direction), end in zip(surfaces, accumulate(map(len, parts)), strict=True):
+            place(estimate, r, users, direction, hops[end - len(users) : end])
         return estimate
 
 
+def _gains(pairs: list[_Pair], cascade: ComplexArray, errors: FloatArray) -> FloatArray:
+    """Of each user's cascades [k, u, t, p, n], over all t."""
+    rows, before = cascade.reshape(len(pairs), -1), [(pair.power, pair.count) for pair in pairs]
+    power = np.vecdot(rows, rows).real.astype(float) / rows.shape[1]
+    means, counts = np.transpose(before)
+    means, counts, gains = followed(means, counts, power, errors, rows.shape[1])
+    for pair, mean, count in zip(pairs, means, counts, strict=True):
+        pair.power, pair.count = mean, count
+    return cascade.shape[2] * gains
+
+
 def _learnt(gains: Gains, pilots: Pilots, heard: ComplexArray, noise: FloatArray) -> FloatArray:
-    samples = int(np.prod(heard.shape[2:5]))
+    samples = math.prod(heard.shape[2:5])
     power = (np.abs(heard) ** 2).sum(axis=(2, 3, 4)).swapaxes(0, 1) / samples
     return gains.update(pilots.users, power, noise, samples)
 
 
 def _shrunk(heard: ComplexArray, gain: FloatArray, noise: FloatArray) -> ComplexArray:
     return heard * (gain / (gain + noise)).swapaxes(0, 1)[:, :, None, None, None]
-
-
-def _filtered(
-    pilots: Pilots, pair: _Pair, part: ComplexArray, gain: float, noise: float, memory: float
-) -> ComplexArray:
-    """One pair's channel [p, n, u], shrunk direction by direction, which draws on a line of sight
-    and on correlation between elements. With `memory`, the last estimate is the prior."""
-    (P, N, U), (rows, columns) = part.shape, pilots.grid
-    laid = np.zeros((P, rows * columns, U), complex)
-    laid[:, :N] = part
-    heard = np.fft.fft2(laid.reshape(P, rows, columns, U), axes=(1, 2)) / np.sqrt(N)
-    power = pair.spectrum((np.abs(heard) ** 2).mean(axis=(0, 3), keepdims=True), P * U, gain, noise)
-    doubt = memory**2 * np.minimum(pair.error, power) + (1 - memory**2) * power
-    share, prior = doubt / (doubt + noise), memory * pair.value
-    pair.value, pair.error, pair.slot = prior + share * (heard - prior), share * noise, pilots.slot
-    return np.sqrt(N) * np.fft.ifft2(pair.value, axes=(1, 2)).reshape(P, -1, U)[:, :N]
