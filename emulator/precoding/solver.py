@@ -44,7 +44,11 @@ class JointPrecoder:
 
     def __call__(self, problem: Problem) -> Precoding:
         on_hardware = not isinstance(problem.surface, PassiveSurface) and problem.reflection.size
-        found = self._on_hardware(problem) if on_hardware else self._lossless(problem)
+        usual = self == JointPrecoder(starts=self.starts) and not isinstance(problem.phases, int)
+        if on_hardware:
+            found = self._on_hardware(problem)
+        else:
+            found = self._raced(problem) if usual and self.starts > 1 else self._lossless(problem)
         if len(found) == 1:
             return found[0]
         best = max(found, key=lambda each: each.sum_rate)
@@ -62,6 +66,22 @@ class JointPrecoder:
             found = [self._among_rivals(smooth, found[0], tolerance, limit)]
         return [self._quantised(problem, each) for each in found] if discrete else found
 
+    def _raced(self, problem: Problem) -> list[Precoding]:
+        """Each start is tried roughly with even streams and with uneven ones, since a direct link
+        favours the one and its lack the other. Only the best third is finished."""
+        (rough, limit), (tolerance, _) = LIMITS["fast"], self._limits("fast")
+        cold = replace(problem, previous_w=None)
+        found = [
+            self._from_start(cold if n else problem, n % 2, rough, limit)
+            for n in range(2 * self.starts)
+        ]
+        found.sort(key=lambda each: -each.sum_rate)
+        for n, own in enumerate(found[: self.starts // 3 + 1]):
+            found[n] = fast.past_stiffness(
+                problem, _finished(problem, own, tolerance, limit), tolerance, limit
+            )
+        return found
+
     def _among_rivals(
         self, problem: Problem, best: Precoding, tolerance: float, limit: int
     ) -> Precoding:
@@ -71,18 +91,8 @@ class JointPrecoder:
             if used < limit:
                 rival = self._from_start(problem, 0, tolerance, limit - used)
                 best, used = max(best, rival, key=lambda f: f.sum_rate), used + rival.iterations
-        if used < limit:
-            end = fast.improve(
-                problem,
-                best.w,
-                best.reflection,
-                tolerance=tolerance / 10,
-                max_iterations=limit - used,
-                accelerate=True,
-            )
-            history = np.concatenate([best.history[best.history < end.history[0]], end.history])
-            best, used = replace(end, history=history), used + end.iterations
-        return replace(best, iterations=used)
+        best = replace(best, iterations=used)
+        return _finished(problem, best, tolerance / 10, limit) if used < limit else best
 
     def _on_hardware(self, problem: Problem) -> list[Precoding]:
         """A lossless design is the start for a lossy or an active surface."""
@@ -167,6 +177,21 @@ class JointPrecoder:
             accelerate=self.accelerate,
         )
         return improved.after(smooth)
+
+
+def _finished(problem: Problem, found: Precoding, tolerance: float, limit: int) -> Precoding:
+    """Taken further, within `limit` iterations for both."""
+    left = max(limit - found.iterations, 0)
+    end = fast.improve(
+        problem,
+        found.w,
+        found.reflection,
+        tolerance=tolerance,
+        max_iterations=left,
+        accelerate=True,
+    )
+    history = np.concatenate([found.history[found.history < end.history[0]], end.history])
+    return replace(end, history=history, iterations=found.iterations + end.iterations)
 
 
 def _papers_start(problem: Problem, previous: ComplexArray | None) -> ComplexArray:

@@ -4,7 +4,17 @@ import math
 
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.precoding.kernels.jit import inline
-from emulator.precoding.kernels.lanes import BLOCK, conj, fma, load, spread, total
+from emulator.precoding.kernels.lanes import (
+    BLOCK,
+    WIDTH,
+    conj,
+    fma,
+    gather,
+    load,
+    scatter,
+    spread,
+    total,
+)
 
 
 @inline
@@ -33,6 +43,37 @@ def dot(a: FloatArray, b: FloatArray) -> float:
     for i in range(0, a.size, BLOCK):
         even, odd = odd, fma(even, conj(load(a[i:], ())), load(b[i:], ()))
     return total(even).real + total(odd).real
+
+
+@inline
+def product(a: ComplexArray, b: ComplexArray) -> complex:
+    """Σ a·b."""
+    whole, result = a.size - a.size % WIDTH, 0j
+    if whole:
+        even = odd = spread(0j)
+        for t in range(0, whole, WIDTH):
+            even, odd = odd, fma(even, gather(a, t), gather(b, t))
+        result = total(fma(even, odd, spread(1 + 0j)))
+    for t in range(whole, a.size):
+        result += a[t] * b[t]
+    return result
+
+
+@inline
+def mix(target: ComplexArray, rows: ComplexArray, weights: ComplexArray, adjoint: bool) -> None:
+    """Σ_k conj(weights[k]) rows[k], or its conjugate. The last block overlaps the one before."""
+    size = rows.shape[1]
+    for t in range(size if size < WIDTH else 0):
+        entry = 0j
+        for k in range(len(rows)):
+            entry += rows[k, t] * weights[k].conjugate()
+        target[t] = entry.conjugate() if adjoint else entry
+    for block in range(0, 0 if size < WIDTH else size, WIDTH):
+        t, even, odd = min(block, size - WIDTH), spread(0j), spread(0j)
+        for k in range(len(rows)):
+            even, odd = odd, fma(even, gather(rows[k], t), spread(weights[k].conjugate()))
+        even = fma(even, odd, spread(1 + 0j))
+        scatter(target, t, conj(even) if adjoint else even)
 
 
 @inline

@@ -60,11 +60,14 @@ def fill_factors(links: Links, point: Point, state: State, r: int) -> None:
                 store(
                     state.heard, (c, p, i), heard_by(links, state, p, state.listening[p, i + 1], c)
                 )
-            for i in range(streams[0] if count else 0):
-                beam, weights = spread(0j), point.W[p, streams[i + 1]]
+            for i in range(0, streams[0] if count else 0, 2):  # two streams share each load of G
+                other, beam0, beam1 = min(i + 1, streams[0] - 1), spread(0j), spread(0j)
+                w0, w1 = point.W[p, streams[i + 1]], point.W[p, streams[other + 1]]
                 for t in range(T):
-                    beam = fma(beam, spread(weights[t]), load(links.G, (p, r, t, c)))
-                store(state.beams, (c, p, i), beam)
+                    g = load(links.G, (p, r, t, c))
+                    beam0, beam1 = fma(beam0, spread(w0[t]), g), fma(beam1, spread(w1[t]), g)
+                store(state.beams, (c, p, i), beam0)
+                store(state.beams, (c, p, other), beam1)
 
 
 @inline

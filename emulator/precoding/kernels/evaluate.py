@@ -4,7 +4,7 @@ import math
 from typing import Any
 
 from emulator.base.arrays import FloatArray
-from emulator.precoding.kernels.dense import abs2, backward, cholesky, forward, scaled
+from emulator.precoding.kernels.dense import abs2, backward, cholesky, forward, mix, product, scaled
 from emulator.precoding.kernels.jit import inline, kernel
 from emulator.precoding.kernels.lanes import conj, fma, load, spread, store, total
 from emulator.precoding.kernels.memory import Links, Point, State
@@ -62,7 +62,7 @@ def combine_antennas(state: State, p: int, k: int) -> None:
 @kernel
 def receive(links: Links, point: Point, state: State) -> float:
     """The weighted sum-rate on `state.h`; also ρ, ξ and ϖ (equations 16, 20 and 31)."""
-    P, K, U, T = links.D.shape
+    P, K, U, _ = links.D.shape
     Q, covariance, z = state.streams, state.covariance, state.vector
     rate = 0.0
     for p in range(P):
@@ -71,10 +71,7 @@ def receive(links: Links, point: Point, state: State) -> float:
                 continue
             for u in range(U):
                 for j in range(K):
-                    entry = 0j
-                    for t in range(T if state.live[p, j] else 0):
-                        entry += state.h[p, k, u, t] * point.W[p, j, t]
-                    Q[u, j] = entry
+                    Q[u, j] = product(state.h[p, k, u], point.W[p, j]) if state.live[p, j] else 0j
                 z[u] = Q[u, k]
                 for v in range(u + 1):
                     entry = state.floor[p, k, u, v]
@@ -150,14 +147,12 @@ def heard_by(links: Links, state: State, p: int, pair: int, c: int) -> Any:
 @kernel
 def station_gradient(state: State, gradient: Point) -> None:
     """∂rate / ∂W* = Hᴴ (S − HW), because the quadratic transform is tight at the point."""
-    P, K, T = gradient.W.shape
+    (P, K, _), column = gradient.W.shape, state.vector
     for p in range(P):
         for j in range(K):
-            for t in range(T):
-                entry = 0j
-                for k in range(K if state.live[p, j] else 0):
-                    entry += state.H[p, k, t].conjugate() * state.residual[p, k, j]
-                gradient.W[p, j, t] = entry
+            for k in range(K):
+                column[k] = state.residual[p, k, j] if state.live[p, j] else 0j
+            mix(gradient.W[p, j], state.H[p], column, True)
 
 
 @kernel
@@ -166,13 +161,10 @@ def surface_gradient(links: Links, point: Point, state: State, gradient: Point) 
     P, K, T = point.W.shape
     y, zero = state.vector, spread(0j)
     gradient.phi[:] = 0
-    for p in range(P):
+    for p in range(P if len(point.phi) else 0):
         for k in range(K):
-            for t in range(T if state.live[p, k] else 0):
-                entry = 0j
-                for j in range(K):
-                    entry += point.W[p, j, t] * state.residual[p, k, j].conjugate()
-                y[k * T + t] = entry
+            if state.live[p, k]:
+                mix(y[k * T :], point.W[p], state.residual[p, k], False)
         for r in range(point.phi.shape[0]):
             count, pairs = list_live_pairs(links, state, p, r), state.listening[p]
             for i in range(0, count, 2):  # two pairs share each load of G

@@ -20,6 +20,8 @@ intrinsic: Any = numba_intrinsic  # callers do not pass the first parameter, the
 
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _PAIR = ir.LiteralStructType([_VECTOR, _VECTOR])
+_RUN, _ROW = ir.VectorType(ir.DoubleType(), BLOCK), types.Array(types.complex128, 1, "C")
+_PAIRED = [i + o for i in range(WIDTH) for o in (0, WIDTH)]
 _INDEX = ir.IntType(32)
 
 
@@ -91,6 +93,35 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, _index_type(array), _LANES), generate
 
 
+def _run_at(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Where the eight complex numbers from `args[0][args[1]]` on are."""
+    row = context.make_array(signature.args[0])(context, builder, args[0])
+    return builder.bitcast(builder.gep(row.data, [args[1]]), _RUN.as_pointer())
+
+
+@intrinsic
+def gather(typing: Any, row: Any, start: Any) -> Any:
+    """Eight numbers of a contiguous complex row."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        run = builder.load(_run_at(context, builder, signature, args), align=8)
+        return _join(builder, *(_shuffle(builder, run, run, [*range(o, BLOCK, 2)]) for o in (0, 1)))
+
+    return _LANES(_ROW, types.intp), generate
+
+
+@intrinsic
+def scatter(typing: Any, row: Any, start: Any, value: Any) -> Any:
+    """The inverse of `gather`."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        run = _shuffle(builder, *_split(builder, args[2]), _PAIRED)
+        builder.store(run, _run_at(context, builder, signature, args), align=8)
+        return context.get_dummy_value()
+
+    return types.none(_ROW, types.intp, _LANES), generate
+
+
 @intrinsic
 def spread(typing: Any, number: Any) -> Any:
     """One complex number in every lane."""
@@ -137,7 +168,7 @@ def total(typing: Any, value: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         real, imag = _split(builder, args[0])
-        sums = _shuffle(builder, real, imag, [i + o for i in range(WIDTH) for o in (0, WIDTH)])
+        sums = _shuffle(builder, real, imag, _PAIRED)
         while (half := sums.type.count // 2) > 1:
             low, high = (_shuffle(builder, sums, sums, [*range(o, o + half)]) for o in (0, half))
             sums = builder.fadd(low, high)

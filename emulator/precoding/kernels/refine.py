@@ -39,7 +39,7 @@ def refine(
     """
     links = pack(direct, incident, reflected, pairs, gain, weights, space, serving)
     point, state = new_point(links), new_state(links)
-    dual, search = new_dual(links), new_search(links)
+    dual, search = new_dual(links, False), new_search(links)
     coupling = new_coupling(links, shape, noise, budgets)
     read_point(links, point, w, variables)
     history[0] = coupled_rate(links, point, state, coupling)

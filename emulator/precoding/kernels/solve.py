@@ -99,7 +99,7 @@ def solve(
     """
     links = pack(direct, incident, reflected, pairs, gain, weights, space, serving)
     point, state = new_point(links), new_state(links)
-    dual, search = new_dual(links), new_search(links)
+    dual, search = new_dual(links, not accelerate), new_search(links)
     read_point(links, point, w, reflection)
     combine(links, point.phi, state)
     if fresh_share > 0:
@@ -111,6 +111,8 @@ def solve(
 
     done, may_stop, converged = 0, not accelerate, False
     accuracy = min(max(tolerance, 1e-10), 1e-3)
+    # After a W step without Newton's method, more is left for L-BFGS to find.
+    aim = tolerance if dual.hessian.size or serving.size else tolerance / 3
     while done + 1 < history.size and not converged:
         before = history[done]
         rough = ROUGH if accelerate and done == 0 else accuracy
@@ -119,9 +121,7 @@ def solve(
         history[done] = rate
         converged = may_stop and rate - before <= tolerance * rate
         if accelerate and not converged:
-            done, small = ascend(
-                links, point, state, search, levels, None, tolerance, history, done
-            )
+            done, small = ascend(links, point, state, search, levels, None, aim, history, done)
             loose = levels <= CONTINUOUS and tolerance >= LOOSE
             may_stop, converged = True, small and loose and not is_sparse(state)
     write_point(links, point, w, reflection)

@@ -7,7 +7,7 @@ from emulator.precoding.kernels.dense import abs2, norm2, scaled
 from emulator.precoding.kernels.evaluate import combine_antennas
 from emulator.precoding.kernels.jit import kernel
 from emulator.precoding.kernels.memory import Links, Point, State, keep_served
-from emulator.precoding.kernels.stations import Dual, fill_gram, minimise, use_full_power
+from emulator.precoding.kernels.stations import Dual, minimise, use_full_power
 
 
 @kernel
@@ -41,7 +41,6 @@ def zero_force(links: Links, state: State, dual: Dual, fresh: Point, gains: Floa
             strongest_mode(state, p, k)
     state.S[:] = 1
     state.multipliers[:] = P * K / links.stations
-    fill_gram(state.H, dual)
     minimise(state, dual, fresh.W)
     keep_served(links, fresh.W)
     state.multipliers[:] = 0

@@ -1,7 +1,8 @@
 """The W step (equation 25): minimise ‖S − HW‖² with each station's power at most 1.
 
 For multipliers λ the minimiser is W = Λ⁻¹Hᴴ(I + HΛ⁻¹Hᴴ)⁻¹S: one K × K factorisation for each
-subcarrier. Projected Newton on the concave dual finds the B multipliers.
+subcarrier. Projected Newton on the concave dual finds the B multipliers. Its Hessian costs B²K², so
+with many stations a step that L-BFGS will refine scales each multiplier by its own power instead.
 """
 
 import math
@@ -10,35 +11,39 @@ from typing import NamedTuple
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.precoding.kernels.dense import backward, cholesky, copy, forward, scaled
+from emulator.precoding.kernels.dense import backward, cholesky, copy, forward, mix, product, scaled
 from emulator.precoding.kernels.evaluate import mean_multiplier
-from emulator.precoding.kernels.jit import allocating, kernel
+from emulator.precoding.kernels.jit import allocating, inline, kernel
 from emulator.precoding.kernels.memory import Links, State
 
 # A slack or dead station has multiplier 0, which would make the system singular. It gets this
 # share of the mean multiplier instead, at a relative cost of the same order.
 FLOOR = 1e-7
-MAX_NEWTON_STEPS = 60
+MAX_NEWTON_STEPS, MAX_SCALING_STEPS = 60, 4
+MANY_STATIONS = 32
 
 
 class Dual(NamedTuple):
-    gram: ComplexArray  # [p, b, k, k] = H_b H_bᴴ, lower triangle
+    row: ComplexArray  # [t], scratch
+    inverses: FloatArray  # [t] = 1 / λ
     factor: ComplexArray  # [p, k, k], Cholesky factor L of I + HΛ⁻¹Hᴴ
     power: FloatArray  # [b]
-    hessian: ComplexArray  # [b, b] = −∂power / ∂λ, real but typed for `cholesky`
+    hessian: ComplexArray  # [b, b] = −∂power / ∂λ, real but typed for `cholesky`; or empty
     step: ComplexArray  # [b]
     whitened: ComplexArray  # [b, k]
     origin: FloatArray  # [b], λ before a step
 
 
 @allocating
-def new_dual(links: Links) -> Dual:
-    P, K, B = links.D.shape[0], links.D.shape[1], links.stations
+def new_dual(links: Links, exact: bool) -> Dual:
+    (P, K, _, T), B = links.D.shape, links.stations
+    order = B if exact or B <= MANY_STATIONS else 0
     return Dual(
-        np.empty((P, B, K, K), np.complex128),
+        np.empty(T, np.complex128),
+        np.empty(T),
         np.empty((P, K, K), np.complex128),
         np.empty(B),
-        np.empty((B, B), np.complex128),
+        np.empty((order, order), np.complex128),
         np.empty(B, np.complex128),
         np.empty((B, K), np.complex128),
         np.empty(B),
@@ -69,35 +74,25 @@ def scale_stations(target: ComplexArray, source: ComplexArray, factors: FloatArr
                 target[p, j, t] = scaled(source[p, j, t], factor)
 
 
-@kernel
-def fill_gram(H: ComplexArray, dual: Dual) -> None:
-    P, B, K, _ = dual.gram.shape
-    M = H.shape[2] // B
-    for p in range(P):
-        for b in range(B):
-            for k in range(K):
-                for i in range(k + 1):
-                    entry = 0j
-                    for m in range(M):
-                        entry += H[p, k, b * M + m] * H[p, i, b * M + m].conjugate()
-                    dual.gram[p, b, k, i] = entry
+@inline
+def over_multipliers(target: ComplexArray, row: ComplexArray, inverses: FloatArray) -> None:
+    """Λ⁻¹ times the conjugate of a row."""
+    for t in range(row.size):
+        target[t] = scaled(row[t].conjugate(), inverses[t])
 
 
 @kernel
 def minimise(state: State, dual: Dual, W: ComplexArray) -> float:
     """Set W and the powers for `state.multipliers`; return the dual value, less a constant."""
-    P, B, K, _ = dual.gram.shape
-    M, y, value = W.shape[2] // B, state.vector, 0.0
+    (P, K, T), B, y, value = W.shape, dual.power.size, state.vector, 0.0
+    for t in range(T):
+        dual.inverses[t] = 1 / state.multipliers[t // (T // B)]
     for p in range(P):
         factor = dual.factor[p]
-        for k in range(K):
-            for i in range(k + 1):
-                factor[k, i] = 1.0 if i == k else 0.0
-        for b in range(B):
-            inverse = 1 / state.multipliers[b]
-            for k in range(K):
-                for i in range(k + 1):
-                    factor[k, i] += scaled(dual.gram[p, b, k, i], inverse)
+        for i in range(K):
+            over_multipliers(dual.row, state.H[p, i], dual.inverses)
+            for k in range(i, K):
+                factor[k, i] = product(state.H[p, k], dual.row) + (1.0 if i == k else 0.0)
         cholesky(factor, 1.0)
         for j in range(K):
             if not state.live[p, j]:
@@ -106,14 +101,9 @@ def minimise(state: State, dual: Dual, W: ComplexArray) -> float:
                 y[k] = state.S[p, j] if k == j else 0.0
             forward(factor, y)
             backward(factor, y)
-            for b in range(B):
-                inverse = 1 / state.multipliers[b]
-                for t in range(b * M, (b + 1) * M):
-                    entry = 0j
-                    for k in range(K):
-                        entry += state.H[p, k, t].conjugate() * y[k]
-                    W[p, j, t] = scaled(entry, inverse)
-                    value -= state.S[p, j] * (state.H[p, j, t] * W[p, j, t]).real
+            mix(dual.row, state.H[p], y, False)
+            over_multipliers(W[p, j], dual.row, dual.inverses)
+            value -= state.S[p, j] * product(state.H[p, j], W[p, j]).real
     station_products(W, W, dual.power)
     for b in range(B):
         value -= state.multipliers[b]
@@ -123,7 +113,7 @@ def minimise(state: State, dual: Dual, W: ComplexArray) -> float:
 @kernel
 def fill_hessian(state: State, dual: Dual, W: ComplexArray) -> None:
     """−∂power/∂λ = 2 diag(power / λ) − 2 Re ZᴴZ, with Z_b = L⁻¹ H_b W_b / λ_b."""
-    P, B, K, _ = dual.gram.shape
+    (P, K, _), B = W.shape, dual.power.size
     M, Z = W.shape[2] // B, dual.whitened
     for b in range(B):
         for i in range(b + 1):
@@ -169,14 +159,15 @@ def improve_multipliers(
     state: State, dual: Dual, W: ComplexArray, floor: float, value: float
 ) -> float:
     """One ascent step on the dual, from `value`."""
-    newton_direction(state, dual, W, floor)
     copy(dual.origin, state.multipliers)
-    for length in (1.0, 0.5, 0.125, 0.0):
-        for b in range(dual.origin.size):
-            state.multipliers[b] = max(dual.origin[b] + length * dual.step[b].real, floor)
-        reached = minimise(state, dual, W)
-        if length > 0 and reached >= value - 1e-14 * abs(value):
-            return reached
+    if dual.hessian.size:
+        newton_direction(state, dual, W, floor)
+        for length in (1.0, 0.5, 0.125, 0.0):
+            for b in range(dual.origin.size):
+                state.multipliers[b] = max(dual.origin[b] + length * dual.step[b].real, floor)
+            reached = minimise(state, dual, W)
+            if length > 0 and reached >= value - 1e-14 * abs(value):
+                return reached
     for b in range(dual.origin.size):  # slower than Newton, but it never descends
         state.multipliers[b] = max(dual.origin[b] * math.sqrt(dual.power[b]), floor)
     return minimise(state, dual, W)
@@ -192,9 +183,8 @@ def station_step(links: Links, state: State, dual: Dual, W: ComplexArray, accura
     for b in range(links.stations):
         known = state.multipliers[b] > 0
         state.multipliers[b] = max(state.multipliers[b], floor) if known else mean
-    fill_gram(state.H, dual)
     value = minimise(state, dual, W)
-    for _ in range(MAX_NEWTON_STEPS):
+    for _ in range(MAX_NEWTON_STEPS if dual.hessian.size else MAX_SCALING_STEPS):
         error = 0.0
         for b in range(links.stations):
             excess = dual.power[b] - 1
