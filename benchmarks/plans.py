@@ -15,32 +15,31 @@ from emulator.study.local import pool
 
 REPLICATIONS = 20
 _ALONG = [[x, 10, 6] for x in range(10, 160, 20)]
-_TWINS = [[x, y, 3] for x, y in [(60, 40), (22, 3), (23, 3.2), (120, 4), (40, 9), (118, 9)]]
+_TWINS = [[x, y, 3] for x, y in [(60, 40), (22, 3), (23, 3.2), (120, 5), (40, 9), (118, 9)]]
 _TWO = [{"mobility": "static", "positions_m": [[22, 0, 1.5], [120, 0, 1.5]]}]
 _DROPPED = [{"mobility": "static", "count": 3, "area_m": [[0, -5], [160, 5]]}]
+_BLOCKED = {"channel.direct.extra_loss_db": 40, "base_stations.max_power_dbm": 30, "csi.delta": 0}
 NETWORKS: dict[str, tuple[str, dict[str, Any], dict[str, Any]]] = {
     "mobility.yaml": ("mobility", {}, {"channel.direct.extra_loss_db": 10}),
     "users dropped anew": ("mobility", {}, {"users.groups": _DROPPED, "ris.elements": 100}),
     "the two best places serve one user": (
         "mobility",
         {},
-        {"users.groups": _TWO, "ris.positions_m": _TWINS + _ALONG[3:5]},
+        {"users.groups": _TWO, "ris.positions_m": _TWINS + _ALONG[3:5]} | _BLOCKED,
     ),
-    "pilots.yaml": ("pilots", {"surface_every": 10}, {}),
+    "pilots.yaml": ("pilots", {"surface_every": 5}, {}),
     "nr_street.yaml": (
         "nr_street",
-        {"surface_every": 20, "csi": {"group_size": 4}},
+        {"surface_every": 10, "csi": {"group_size": 4}},
         {"radio.bandwidth_hz": 10e6, "ris.positions_m": [[x, 11, 6] for x in range(-10, 70, 10)]},
     ),
 }
 
 
-def _gains(scenario: Scenario, sets: list[Chosen]) -> list[float]:
+def _gains(scenario: Scenario, sets: list[Chosen], count: int = REPLICATIONS) -> list[float]:
     with pool(2) as mapped:
         trials = Trials(scenario, next(iter(scenario.schemes)), mapped, lambda *told: None)
-        bare, *each = (
-            value("mean", own) for own in trials.of([(), *sets], range(REPLICATIONS), "")
-        )
+        bare, *each = (value("mean", own) for own in trials.of([(), *sets], range(count), ""))
     return [own - bare for own in each]
 
 
@@ -48,11 +47,15 @@ def against_all_pairs() -> Rows:
     yield ["2 of 8 places", "Mbit/s gained by the best pair", "plan's share", "two best singles'"]
     pairs: list[Chosen] = list(combinations(range(8), 2))
     for name, (file, scheme, keys) in NETWORKS.items():
-        brief = {"time.duration_s": 0.1, "ris.positions_m": _ALONG, "schemes": {"one": scheme}}
+        brief = {"time.duration_s": 0.05, "ris.positions_m": _ALONG, "schemes": {"one": scheme}}
         scenario = load_scenario(SCENARIOS / f"{file}.yaml", brief | keys)
         places = plan(scenario, 2).scenario.ris.positions_m
         chosen = sorted(map(scenario.ris.positions_m.index, places))
-        gains = _gains(scenario, [*((r,) for r in range(8)), *pairs])
+        gains = _gains(
+            scenario,
+            [*((r,) for r in range(8)), *pairs],
+            100 if file == "mobility" else REPLICATIONS,
+        )
         singles, best = sorted(np.argsort(gains[:8])[-2:].tolist()), max(gains[8:])
         shares = (gains[8 + pairs.index(tuple(own))] / best for own in (chosen, singles))
         yield [name, f"{best / 1e6:.2f}", *(f"{100 * share:.0f} %" for share in shares)]

@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from emulator.raytracing.tracer import Options
 
 MAX_MILESTONES = 100_000
+PROBED = 2
 NAMED = 8  # nodes in one warning
 
 
@@ -66,16 +67,17 @@ def _joined(groups: list[Paths], firsts: Iterable[int]) -> Paths:
 
 
 def traced(
-    scenario: Scenario, population: Population, warn: Callable[[str], None] | None
+    scenario: Scenario, population: Population, warn: Callable[[str], None] | None, replication: int
 ) -> TracedChannels:
-    """Without `warn`, nothing is traced only to check the steps."""
+    """With `warn`, the first replications trace a few more places, to check the steps."""
     scene = scenery.scene_of(scenario)
     from emulator.raytracing.tracer import Tracer, clear_of
     from emulator.raytracing.worker import Worker
 
     mounts, marks = scenery.mounts(scenario), milestones(scenario, population)
     stations, surfaces = physics.station_sites(scenario), scenery.mounted(scenario, mounts)
-    tried = probes(population.visits, [each.travelled_m for each in marks]) if warn else []
+    probing = warn and replication < PROBED
+    tried = probes(population.visits, [each.travelled_m for each in marks]) if probing else []
     users_m = [places_of(marks), np.array([probe.position_m for probe in tried])]
     firsts, to_users, to_surfaces = (0, len(users_m[0])), [], []
     with origin_of(scenario).blaming(scenery.KEY), Worker(scene.path) as worker:

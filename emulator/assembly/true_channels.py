@@ -82,7 +82,7 @@ def channel_source(
     elif channel.source is not None:
         source = _PluginSource(scenario, channel.source, streams)
     elif channel.ray_tracing is not None:
-        source = traced(scenario, population, warn)
+        source = traced(scenario, population, warn, streams.replication)
     else:
         return _model(scenario, streams)
     losses_db, gains_db = np.array(

@@ -26,7 +26,6 @@ if TYPE_CHECKING:
 
 GOALS = ("mean", "p5")
 REPLICATIONS, FEWEST = 20, 4
-SEARCHED = 12  # replications, at most
 
 
 def _scheme(scenario: Scenario, scheme: str | None, surfaces: int, goal: str) -> str:
@@ -136,7 +135,7 @@ def plan(
     scenario, sets = edited(scenario, channel={"record": False}, replications=len(fresh)), None
     if not scenario.ris.used:
         scenario, sets = _on_walls(scenario, name, goal, surfaces, report)
-    brief, searched = shortened(scenario), min(len(fresh), SEARCHED)
+    searched = search.affordable_count(brief := shortened(scenario), surfaces, len(fresh))
     if sets != [()]:
         trace(brief, range(scenario.ris.used), search.replications(searched), report)
     with pool(workers) as mapped:

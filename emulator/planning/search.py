@@ -3,12 +3,26 @@
 import math
 from collections.abc import Sequence
 
+from emulator.assembly import physics
 from emulator.planning.trials import Trials, gain, value
 from emulator.planning.variants import Chosen
+from emulator.preflight.loading import survey
+from emulator.scenario.schema import Scenario
 
 FIRST = 1_000_000  # the search's replications begin here, so those of a run are fresh
-FEWEST = 3
+FEWEST, USUAL, MOST = 3, 12, 256  # replications of a set
 MOST_ROUNDS = 3
+RACE_WORK = 3e9  # in coefficients; a slot counts as 50,000 more, and a run as 20 slots
+
+
+def affordable_count(scenario: Scenario, surfaces: int, fresh: int) -> int:
+    """Where users differ between replications, telling places apart takes many. Tracing them would
+    take too long."""
+    if scenario.channel.ray_tracing:
+        return min(fresh, max(USUAL, fresh // 2))
+    B, M, R, N, K, U, P = physics.sizes(scenario, survey(scenario).most_users).values()
+    work = (scenario.time.slots + 20) * (5e4 + P * surfaces * N * (B * M + K * U))
+    return max(int(min(max(RACE_WORK / (R * work), USUAL), MOST) * fresh / 20), FEWEST + 1)
 
 
 def replications(count: int) -> range:
@@ -20,14 +34,21 @@ class Search:
         self._trials, self._goal, self._count = trials, goal, count
 
     def _race(self, sets: Sequence[Chosen], stage: str) -> Chosen:
-        """The worse half is dropped each time that the replications double."""
-        count = min(FEWEST, self._count)
+        """Each time that the replications double, sets that are surely worse are dropped, and
+        towards the end the worse half."""
+        count = min(max(FEWEST, self._count // 16), self._count)
         while len(sets) > 1:
             trials = self._trials.of([tuple(sorted(s)) for s in sets], replications(count), stage)
             scores = [(value(self._goal, own), value("mean", own)) for own in trials]
-            ranked = sorted(range(len(sets)), key=scores.__getitem__, reverse=True)
-            kept = 1 if count == self._count else max(math.ceil(len(sets) / 2), 2)
-            sets, count = [sets[n] for n in ranked[:kept]], min(2 * count, self._count)
+            best, *others = sorted(range(len(sets)), key=scores.__getitem__, reverse=True)
+            if count == self._count:
+                return sets[best]
+            if 4 * count >= self._count:
+                others = others[: max(math.ceil(len(sets) / 2), 2) - 1]
+            behind = (gain(self._goal, trials[n], trials[best]) for n in others)
+            # Twice the interval, since a few replications understate the spread of rare gains.
+            close = [n for n, g in zip(others, behind, strict=True) if 2 * g.high_bps > g.mean_bps]
+            sets, count = [sets[n] for n in (best, *close)], min(2 * count, self._count)
         return sets[0]
 
     def among(self, candidates: int, surfaces: int) -> Chosen:

@@ -137,16 +137,23 @@ def has_rivals(problem: Problem, found: Precoding) -> bool:
     return bool(found.w.any(axis=(0, 3)).sum() <= FEW_STREAMS * P * K)
 
 
+def _streams(problem: Problem) -> float:
+    B, P, K, M = problem.channels.w_shape
+    return float(problem.weights.sum() * P * min(B * M / K, 1))
+
+
+def is_stiff(problem: Problem, found: Precoding) -> bool:
+    return found.sum_rate > STIFF_RATE * _streams(problem)
+
+
 def past_stiffness(problem: Problem, found: Precoding, tolerance: float, limit: int) -> Precoding:
     """A second attempt for a solve at high SNR, within `limit` iterations for both.
 
     There, any step of the surfaces undoes the interference nulls, so a solve can stop 10 % low.
     With the noise raised the surfaces move freely, and their optimum is nearly the same.
     """
-    B, P, K, M = found.w.shape
-    left = limit - found.iterations
-    weight = problem.weights.sum() * P * min(B * M / K, 1)
-    if left < 2 or found.sum_rate <= STIFF_RATE * weight:
+    left, weight = limit - found.iterations, _streams(problem)
+    if left < 2 or not is_stiff(problem, found):
         return found
     noisy = replace(problem, noise_w=problem.noise_w * 2 ** (found.sum_rate / weight - SUPPLE_RATE))
     attempt = found

@@ -9,7 +9,7 @@ from emulator.base.arrays import ComplexArray, checked, whole_number
 from emulator.base.errors import InputError
 from emulator.base.threads import one_blas_thread
 from emulator.channel.snapshot import Channels, without_surfaces
-from emulator.precoding import fast, nonideal, plain
+from emulator.precoding import fast, large, nonideal, plain
 from emulator.precoding.baselines import BASELINES, Baseline
 from emulator.precoding.problem import (
     Precoding,
@@ -62,6 +62,7 @@ class JointPrecoder:
         limit -= discrete * (limit // 3)  # the rest is kept for after the projection
         found = [self._from_start(smooth, start, tolerance, limit) for start in range(self.starts)]
         alone = self.starts == 1 and self.solver == "fast" and self.accelerate
+        alone = alone and not large.suits(smooth)  # among many streams, the choices even out
         if alone and problem.previous_w is None and fast.has_rivals(smooth, found[0]):
             found = [self._among_rivals(smooth, found[0], tolerance, limit)]
         return [self._quantised(problem, each) for each in found] if discrete else found
@@ -149,6 +150,12 @@ class JointPrecoder:
             w, share = np.zeros(shape, complex), 1.0
         else:
             w, share = previous, FRESH_SHARE
+        began = None
+        if self == JointPrecoder() and large.suits(problem):
+            began = large.improve(problem, w, reflection, tolerance, share)
+            if began.converged:
+                return began
+            w, reflection, share = began.w, began.reflection, 0.0
         found = fast.improve(
             problem,
             w,
@@ -159,6 +166,7 @@ class JointPrecoder:
             fresh_share=share,
             fresh_gains=rng.lognormal(0, 1, shape[1:3]) if start > 0 else None,
         )
+        found = found.after(replace(began, converged=True)) if began else found
         return fast.past_stiffness(problem, found, tolerance, limit) if self.accelerate else found
 
     def _quantised(self, problem: Problem, smooth: Precoding) -> Precoding:
@@ -235,7 +243,8 @@ def precode(
         whole_number("max_iterations", max_iterations, 1)
     precoder = JointPrecoder(solver, whole_number("starts", starts, 1), tolerance, max_iterations)
     problem = snapshot_problem(channels, max_power_w, noise_w, weights, phases, seed)
-    if solver == "fast" and surface is None and relaxed(phases) == phases:  # it calls no BLAS
+    compiled = solver == "fast" and surface is None and relaxed(phases) == phases
+    if compiled and not large.suits(problem):  # it calls no BLAS
         return precoder(problem)
     model = checked_surface(surface)
     if refusal := refusal_of(model, problem.phases, solver):

@@ -1,14 +1,17 @@
 """The signal that is formed, and least squares on it."""
 
+from copy import deepcopy
+
 import numpy as np
 import pytest
 
 from emulator.base.randomness import Streams
 from emulator.channel.geometry import Grid
+from emulator.channel.snapshot import without_surfaces
 from emulator.channel.source import Moment, View
 from emulator.csi.air.codebooks import hadamard, two_states
 from emulator.csi.air.meter import PilotMeter
-from emulator.csi.air.pilots import least_squares
+from emulator.csi.air.pilots import Burst, least_squares
 from emulator.csi.air.timetable import Timetable, portions
 from emulator.csi.air.transmission import Uplink
 from emulator.mobility.track import Track, Visit
@@ -147,3 +150,16 @@ def test_an_amplifiers_detector_is_unbiased_and_as_noisy_as_its_samples():
     assert found.mean(axis=0) == pytest.approx(true, rel=0.01)
     spread = np.sqrt((1 + 2 * snr) / (12 * 2 * 40)) / snr
     assert found.std(axis=0) / true == pytest.approx(spread, rel=0.05)
+
+
+def test_the_signal_of_a_despread_burst_gives_its_coefficients_back():
+    rng, uplink = (
+        np.random.default_rng(0),
+        Uplink(Hardware(Groups(Grid.square(4)), PASSIVE), 0.5, 2.0),
+    )
+    codes = uplink.codes(without_surfaces(np.zeros((3, 2, 50, 2, 4), complex)))
+    burst = uplink.despread(np.zeros((3, 2, 50, 2, 4, 5), np.complex64), codes, [0, 1], [0], rng)
+    plain = deepcopy(burst)
+    assert type(plain) is Burst and np.allclose(plain.least_squares(), burst.least_squares())
+    assert np.mean(np.abs(plain.received) ** 2) == pytest.approx(2.0, rel=0.03)
+    assert np.mean(np.abs(plain.received) ** 4) == pytest.approx(2 * 2.0**2, rel=0.1)  # Gaussian
