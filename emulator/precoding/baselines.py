@@ -174,9 +174,9 @@ class Baseline:
         (B, P, K, M), (beams, each) = problem.channels.w_shape, BASELINES[self.name]
         amplitude, served = np.sqrt(problem.max_power_w)[:, None, None, None], problem.weights > 0
         channel = end_to_end(problem.channels, reflection)
-        channel *= amplitude[..., None] / np.sqrt(problem.noise_w)
+        channel *= (amplitude[..., None] / np.sqrt(problem.noise_w)).astype(complex)
         stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, K, -1, B * M)
-        allowed = serves(problem).repeat(M, axis=0)[:, served]
+        allowed = serves(problem)[:, served]
         if served.all() and allowed.all():
             W = beams(stacked, problem.weights, B)
         else:
@@ -184,10 +184,13 @@ class Baseline:
             if served.any() and allowed.all():
                 W[..., served] = beams(stacked[:, served], problem.weights[served], B)
             elif served.any():
-                W[..., served] = _in_clusters(self.name, stacked[:, served], allowed, B)
+                W[..., served] = _in_clusters(
+                    self.name, stacked[:, served], allowed.repeat(M, axis=0), B
+                )
         w = np.ascontiguousarray(W.reshape(P, B, M, K).transpose(1, 0, 3, 2))
         load = station_powers_w(w)[:, None, None, None]
-        return w * (amplitude / np.sqrt(np.maximum(load if each else load.max(), 1e-300)))
+        w.view(float)[:] *= amplitude / np.sqrt(np.maximum(load if each else load.max(), 1e-300))
+        return w
 
     def __call__(self, problem: Problem) -> Precoding:
         (B, _, K, M), surface = problem.channels.w_shape, problem.surface

@@ -36,6 +36,12 @@ class _Turn(NamedTuple):
     channel: ComplexArray  # end to end
 
 
+def _single(values: ComplexArray) -> Any:
+    """Over the largest. What a fading stream leaves would be subnormal, and a hundred times slower."""
+    scaled = values / max(np.abs(values).max(), 1e-300)
+    return np.where(np.abs(scaled) > 1e-7, scaled, 0).astype(np.complex64)
+
+
 class _Passes:
     def __init__(self, problem: Problem, tolerance: float) -> None:
         self._problem, self._tolerance, channels = problem, tolerance, problem.channels
@@ -72,9 +78,7 @@ class _Passes:
         sinr, combiners = receive(streams)
         residual = np.eye(K) - np.einsum("pku,pkuj->pkj", combiners.conj(), streams)
         y = (problem.weights * (1 + sinr))[..., None] * residual.conj() @ beams.mT
-        x, y = (
-            (a / max(np.abs(a).max(), 1e-300)).astype(np.complex64) for a in (combiners.conj(), y)
-        )
+        x, y = _single(combiners.conj()), _single(y)
         total = np.zeros(self._G.shape[2], complex)
         for p, (F, G) in enumerate(zip(self._F, self._G, strict=True)):
             total += ((x[p, :, None] @ F.reshape(K, -1, len(total)))[:, 0] * (y[p] @ G)).sum(axis=0)
@@ -119,7 +123,7 @@ def improve(
             step /= 4
             continue
         history.append(new.found.history[new.found.history > best.found.sum_rate])
-        best, converged = new, gain <= INNER * tolerance * scale
+        best, converged = new, gain <= INNER / 2 * tolerance * scale
     return replace(
         best.found,
         history=np.concatenate(history),

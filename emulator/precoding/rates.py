@@ -31,7 +31,10 @@ def receive(
     others = streams * (1 - np.eye(users))[:, None, :]
     covariance = others @ others.conj().swapaxes(-1, -2) + (np.eye(antennas) + added)
     check_precision(np.abs(covariance).max())
-    whitened = np.linalg.solve(covariance, own[..., None])[..., 0]
+    if antennas == 1:
+        whitened = own / covariance[..., 0]
+    else:
+        whitened = np.linalg.solve(covariance, own[..., None])[..., 0]
     sinr = np.einsum("pku,pku->pk", own.conj(), whitened).real
     return sinr, whitened / (1 + sinr[..., None])
 
@@ -59,7 +62,8 @@ def stream_rates(
 ) -> FloatArray:
     """Shannon's rate [p, k] of each stream, in bit/s/Hz."""
     B, P, K, M = w.shape
-    channel = end_to_end(channels, reflection).transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
+    combined = end_to_end(channels, reflection) if reflection.size else channels.direct
+    channel = combined.transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
     streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
     added: ComplexArray | float = 0.0
     if isinstance(surface, ActiveSurface) and reflection.size:

@@ -68,14 +68,16 @@ class JointPrecoder:
         return [self._quantised(problem, each) for each in found] if discrete else found
 
     def _raced(self, problem: Problem) -> list[Precoding]:
-        """Each start is tried roughly with even streams and with uneven ones, since a direct link
-        favours the one and its lack the other. Only the best third is finished."""
+        """Twice the starts, roughly, of which only the best are finished. Half of them have uneven
+        streams, unless the surfaces choose the streams anyway."""
         (rough, limit), (tolerance, _) = LIMITS["fast"], self._limits("fast")
-        cold = replace(problem, previous_w=None)
-        found = [
-            self._from_start(cold if n else problem, n % 2, rough, limit)
-            for n in range(2 * self.starts)
-        ]
+        found, cold = (
+            [self._from_start(problem, 0, rough, limit)],
+            replace(problem, previous_w=None),
+        )
+        uneven = not fast.has_rivals(problem, found[0])
+        for n in range(1, 2 * self.starts):
+            found.append(self._from_start(cold, n % 2 * uneven, rough, limit))
         found.sort(key=lambda each: -each.sum_rate)
         for n, own in enumerate(found[: self.starts // 3 + 1]):
             found[n] = fast.past_stiffness(
