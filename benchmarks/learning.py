@@ -13,7 +13,7 @@ from benchmarks.common import SCENARIOS, Rows
 from emulator import load_scenario, run
 
 SCENARIO = SCENARIOS / "learning.yaml"
-STEPS, REPLICATIONS = 100_000, 20
+STEPS, REPLICATIONS = 40_000, 20
 
 
 def _mean_reward(env: Any, policy: Any) -> tuple[float, float]:
@@ -44,7 +44,7 @@ def agent() -> Rows:
     yield ["random", f"{chance:.2f}", "0 %", f"{speed:,.0f} steps in a second"]
     yield ["the solver's", f"{solver:.2f}", "100 %", ""]
     began, learner = time.perf_counter(), PPO("MlpPolicy", env, seed=0)
-    for steps in range(STEPS, 3 * STEPS + 1, STEPS):
+    for steps in range(STEPS, 4 * STEPS + 1, STEPS):
         learner.learn(STEPS, reset_num_timesteps=False)
         own = RisEnv(SCENARIO, "agent", observation="compact")
         reward, _ = _mean_reward(own, lambda seen: learner.predict(seen, deterministic=True)[0])

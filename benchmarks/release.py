@@ -132,10 +132,10 @@ def slots() -> Rows:
     with _probes() as ask:
         for work, name, keys in cases:
             path = str(_trees()[0] / "scenarios" / f"{name}.yaml")
-            keys = keys | {"time.duration_s": 1.5 if "radio.subcarriers" in keys else 10}
+            keys = keys | {"time.duration_s": 4 if "radio.subcarriers" in keys else 10}
             found = [
                 [ask(side, "slots", path, keys | {"seed": seed}) for side in (0, 1)]
-                for seed in range(7)
+                for seed in range(5)
             ]
             yield _row(work, np.array(found[1:]))  # the first round warmed up
 

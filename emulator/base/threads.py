@@ -1,6 +1,7 @@
 """BLAS threads only slow small matrices down, and make sums depend on the number of cores."""
 
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
@@ -8,10 +9,19 @@ from threadpoolctl import ThreadpoolController
 
 
 @cache
-def _controller() -> ThreadpoolController:
-    """Finding the libraries takes milliseconds, so it is done once."""
-    return ThreadpoolController()
+def _libraries() -> list[Any]:
+    """Finding them takes milliseconds, so it is done once."""
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    return _controller().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """`threadpool_limits` would also collect each library's description, in every slot."""
+    changed = [(own, count) for own in _libraries() if (count := own.get_num_threads()) != 1]
+    try:
+        for own, _ in changed:
+            own.set_num_threads(1)
+        yield
+    finally:
+        for own, count in changed:
+            own.set_num_threads(count)

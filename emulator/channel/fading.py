@@ -50,7 +50,7 @@ class DopplerFading:
     ) -> None:
         self._purpose, self._shape, self._streams = f"{link} waves", shape, streams
         self._turns, self._slot_s = _COSINES / wavelength_m, slot_s
-        self._ahead = 16 if np.prod(shape) < 2**15 else 6  # a large network needs the memory
+        self._ahead = 16 if np.prod(shape) < 2**16 else 6  # a large network needs the memory
         self._gains: dict[Key, NDArray[np.complex64]] = {}
         self._blocks: dict[tuple[Key, tuple[float, ...]], tuple[int, NDArray[np.complex64]]] = {}
 

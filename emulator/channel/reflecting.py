@@ -5,6 +5,8 @@ import numpy as np
 from emulator.base.arrays import ComplexArray
 from emulator.channel.snapshot import Channels
 
+CHUNK = 2**14  # coefficients at a time, which stay in the cache
+
 
 class Reflecting:
     """Keeps the station-to-surface channel, which seldom changes, ready to be multiplied."""
@@ -19,8 +21,13 @@ class Reflecting:
         if channels.incident is not self._incident:
             self._incident = channels.incident
             self._columns = channels.incident.transpose(2, 1, 3, 0, 4).reshape(P, R * N, B * M)
-        rows = np.empty((P, S, K, U, R, N), complex)
-        second = channels.reflected.transpose(2, 1, 3, 0, 4)[:, None]
-        np.multiply(second, settings[:, None, None], out=rows)
-        added = rows.reshape(P, S * K * U, R * N) @ self._columns
+        second, step = (
+            channels.reflected.transpose(2, 1, 3, 0, 4)[:, None],
+            CHUNK // (S * K * U * R * N) + 1,
+        )
+        rows = np.empty((min(step, P), S, K, U, R, N), complex)
+        added = np.empty((P, S * K * U, B * M), complex)
+        for part in (slice(p, p + step) for p in range(0, P, step)):
+            turned = np.multiply(second[part], settings[:, None, None], out=rows[: P - part.start])
+            np.matmul(turned.reshape(-1, S * K * U, R * N), self._columns[part], out=added[part])
         return added.reshape(P, S, K, U, B, M).transpose(1, 4, 2, 0, 3, 5)

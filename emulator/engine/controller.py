@@ -124,7 +124,9 @@ class Controller:
         answer = self.precoder(held)
         if isinstance(answer, tuple | list) and answer and answer[0] is None:
             answer = self.fallback(held)
-        return Choice(replace(feasible_precoding(held, answer), reflection=chosen), False)
+        if self.is_plugin or not isinstance(answer, Precoding):
+            answer = feasible_precoding(held, answer)
+        return Choice(replace(answer, reflection=chosen), False)
 
     def adopt(self, precoding: Precoding, visits: Sequence[Visit]) -> None:
         if precoding.reflection.size:

@@ -153,7 +153,8 @@ def past_stiffness(problem: Problem, found: Precoding, tolerance: float, limit: 
     With the noise raised the surfaces move freely, and their optimum is nearly the same.
     """
     left, weight = limit - found.iterations, _streams(problem)
-    if left < 2 or not is_stiff(problem, found):
+    lone = len(problem.weights) == 1 and not problem.pairs.any()  # there are no nulls, or surfaces
+    if left < 2 or lone or not is_stiff(problem, found):
         return found
     noisy = replace(problem, noise_w=problem.noise_w * 2 ** (found.sum_rate / weight - SUPPLE_RATE))
     attempt = found

@@ -37,7 +37,7 @@ class _Turn(NamedTuple):
 
 
 def _single(values: ComplexArray) -> Any:
-    """Over the largest. What a fading stream leaves would be subnormal, and a hundred times slower."""
+    """Over the largest. What a fading stream leaves would be subnormal, which is very slow."""
     scaled = values / max(np.abs(values).max(), 1e-300)
     return np.where(np.abs(scaled) > 1e-7, scaled, 0).astype(np.complex64)
 

@@ -114,11 +114,12 @@ class RisEnv(gymnasium.Env[Vector, Vector]):
                 reflection = reflection * even_amplitudes(problem, problem.surface)
             reflection = problem.surface.project(reflection, problem.phases)
         info: dict[str, Any] = {"slot": emulation.slot, "surfaces_set": bool(problem.pairs.any())}
-        outcome = emulation.apply(None, reflection)
-        self._actions.append(turns)
-        self._problem = next(emulation, None)
-        state = (self._problem, emulation.users) if self._problem else emulation.following()
-        seen = self._observer(*state)
+        with one_blas_thread():  # once, for all that follows
+            outcome = emulation.apply(None, reflection)
+            self._actions.append(turns)
+            self._problem = next(emulation, None)
+            state = (self._problem, emulation.users) if self._problem else emulation.following()
+            seen = self._observer(*state)
         info["sum_rate"] = outcome.sum_rate
         return seen, outcome.net_sum_rate, False, self._problem is None, info
 

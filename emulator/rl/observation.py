@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Mapping, Sequence
 from itertools import accumulate, pairwise, starmap
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +15,7 @@ from emulator.precoding.problem import Problem
 
 BOUND = 10.0
 DECIBELS = 50.0  # in one unit of a link's level
+_ALL: Any = slice(None)
 
 
 class Observer:
@@ -44,17 +46,18 @@ class Observer:
         if problem is None:  # nobody is there
             return vector
         parts, channels = self.parts(vector), problem.channels
-        parts["present"][seats] = 1
+        in_order = list(seats) == list(who) == list(range(len(parts["present"])))
+        at, own = (_ALL, _ALL) if in_order else (seats, who)  # slices are several times as fast
+        parts["present"][at] = 1
         weights = problem.weights / max(problem.weights.sum() / len(users), 1e-300)
-        parts["weights"][seats] = weights[who]
+        parts["weights"][at] = weights[own]
         full_snr = problem.max_power_w.sum() / len(problem.max_power_w) / problem.noise_w
-        links = [("direct", channels.direct[:, who], seats, full_snr)]
+        links = [("direct", channels.direct[:, own], at, full_snr)]
         if problem.reflection.size:
-            parts["pairs"][seats] = problem.pairs[who]
+            parts["pairs"][at] = problem.pairs[own]
             parts["reflection"][:] = _real(np.exp(1j * np.angle(problem.reflection)))
-            everyone = list(range(len(problem.reflection)))
-            links.append(("incident", channels.incident, everyone, math.sqrt(full_snr)))
-            links.append(("reflected", channels.reflected[:, who], seats, math.sqrt(full_snr)))
+            links.append(("incident", channels.incident, _ALL, math.sqrt(full_snr)))
+            links.append(("reflected", channels.reflected[:, own], at, math.sqrt(full_snr)))
             if self._compact:
                 pull = _pull(problem, weights, full_snr)
                 parts["pull"][:], parts["pull_phase"][:] = _real(pull), np.angle(pull) / np.pi
@@ -62,7 +65,7 @@ class Observer:
             rows = link.reshape(*link.shape[:2], -1)
             power = np.vecdot(rows, rows).real / rows.shape[2]
             known = np.where(power > 0, power, 1 / scale)
-            parts[f"{name}_level"][:, places] = 10 * np.log10(known * scale) / DECIBELS
+            parts[f"{name}_level"][:, places] = np.log10(known * scale) * (10 / DECIBELS)
             if not self._compact:
                 parts[name][:, places] = _real(link / np.sqrt(known)[..., None, None, None])
         return vector.clip(-BOUND, BOUND)
