@@ -28,7 +28,7 @@ def _latex(results: Results) -> str:
     columns = {manifest.lead: (lead.name, unit, lead.factor, 2)}
     if len(manifest.schemes) > 1:
         columns["gain"] = f"Gain over {over}", unit, lead.factor, 2
-    columns["overhead_fraction"] = "Pilots", "%", 100, 1
+    columns["overhead_fraction"] = "Pilots", "%", 100, 2
     columns["throughput_p5_bps"] = "5th percentile", "Mbit/s", 1e-6, 2
     rows = []
     for row in summary.to_dict("records"):

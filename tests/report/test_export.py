@@ -10,6 +10,7 @@ import pytest
 from scipy.io import loadmat
 
 from emulator import load_results, report
+from emulator.formats.mat_tables import write_tables
 from emulator.report.words import label
 from emulator.results import headline
 from emulator.results.advantage import reference
@@ -89,3 +90,20 @@ def test_every_key_has_words():
     assert not any({*"_.*"} & {*label(key)} for key in _every_key(Scenario))
     assert label("users.groups.0.velocity_mps.0") == "User velocity along x (m/s)"
     assert label("schemes.my_own.surface.power_dbm") == "Amplifier power (dBm)"
+
+
+@pytest.mark.parametrize("reader", ["scipy", "octave"])
+def test_any_name_comes_back_from_a_mat_file(reader, tmp_path):
+    names = ["größe δ 中", "🙂 x", "plain"]
+    table = pd.DataFrame({"scheme": names, "a.b": [1, 2, 3], "ok": [True, False, True]})
+    with open(path := tmp_path / "t.mat", "wb") as file:
+        write_tables(file, {"t": table, "empty": table[:0]}, {"nothing": ""})
+    if reader == "scipy":
+        found = loadmat(path, simplify_cells=True)["t"]
+        assert [list(found[key]) for key in ("scheme", "a_b", "ok")] == table.T.values.tolist()
+    elif not shutil.which("octave"):
+        pytest.skip("Octave is not installed")
+    else:
+        code = f"load('{path}'); printf('%s\\n', t.scheme{{:}}); disp(sum(t.a_b(t.ok)))"
+        done = subprocess.run(["octave", "--eval", code], capture_output=True, encoding="utf-8")
+        assert done.stdout.splitlines() == [*names, "4"]

@@ -33,6 +33,8 @@ def _document(path: Path) -> dict[str, Any]:
         except json.JSONDecodeError as error:
             cause = f"the JSON is damaged or cut short: {error.msg}"
             raise source.error(cause, error.lineno) from None
+        except UnicodeDecodeError:
+            raise source.error("is not Unicode text; save it as UTF-8") from None
         except (RecursionError, ValueError):
             raise source.error("the JSON is nested too deeply, or a number is too long") from None
     if isinstance(data, dict) and data.get("type") == "Feature":
