@@ -2,6 +2,7 @@
 
 import tempfile
 import time
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -9,11 +10,11 @@ from typing import Any
 import numpy as np
 
 from benchmarks.commands import command
-from benchmarks.common import SCENARIOS, Rows
+from benchmarks.common import SCENARIOS, Rows, timed
 from emulator import load_scenario, run
 
 SCENARIO = SCENARIOS / "learning.yaml"
-STEPS, REPLICATIONS = 40_000, 20
+REPLICATIONS = 20
 
 
 def _mean_reward(env: Any, policy: Any) -> tuple[float, float]:
@@ -43,13 +44,20 @@ def agent() -> Rows:
     chance, speed = _mean_reward(env, lambda seen: rng.uniform(-1, 1, env.action_space.shape))
     yield ["random", f"{chance:.2f}", "0 %", f"{speed:,.0f} steps in a second"]
     yield ["the solver's", f"{solver:.2f}", "100 %", ""]
-    began, learner = time.perf_counter(), PPO("MlpPolicy", env, seed=0)
-    for steps in range(STEPS, 4 * STEPS + 1, STEPS):
-        learner.learn(STEPS, reset_num_timesteps=False)
-        own = RisEnv(SCENARIO, "agent", observation="compact")
+    # An action changes no later channel, so there is nothing to discount.
+    learner, took_s = PPO("MlpPolicy", env, gamma=0, seed=0), 0.0
+    own = RisEnv(SCENARIO, "agent", observation="compact")
+    for minutes in (3, 6, 9):
+        while took_s < 60 * minutes:
+            took_s += timed(partial(learner.learn, 2048, reset_num_timesteps=False))[0]
         reward, _ = _mean_reward(own, lambda seen: learner.predict(seen, deterministic=True)[0])
-        share, took_s = (reward - chance) / (solver - chance), time.perf_counter() - began
-        yield [f"PPO, {steps:,} steps", f"{reward:.2f}", f"{100 * share:.0f} %", f"{took_s:.0f} s"]
+        share, steps = (reward - chance) / (solver - chance), learner.num_timesteps
+        yield [
+            f"PPO, {minutes} minutes",
+            f"{reward:.2f}",
+            f"{100 * share:.0f} %",
+            f"{steps:,} steps",
+        ]
 
 
 def data_set() -> Rows:
