@@ -44,10 +44,11 @@ def agent() -> Rows:
     chance, speed = _mean_reward(env, lambda seen: rng.uniform(-1, 1, env.action_space.shape))
     yield ["random", f"{chance:.2f}", "0 %", f"{speed:,.0f} steps in a second"]
     yield ["the solver's", f"{solver:.2f}", "100 %", ""]
-    # An action changes no later channel, so there is nothing to discount.
-    learner, took_s = PPO("MlpPolicy", env, gamma=0, seed=0), 0.0
+    # An action changes no later channel, and the usual exploration would make phases uniform.
+    learner = PPO("MlpPolicy", env, gamma=0, policy_kwargs={"log_std_init": -1}, seed=0)
+    took_s = 0.0
     own = RisEnv(SCENARIO, "agent", observation="compact")
-    for minutes in (3, 6, 9):
+    for minutes in (3, 6):
         while took_s < 60 * minutes:
             took_s += timed(partial(learner.learn, 2048, reset_num_timesteps=False))[0]
         reward, _ = _mean_reward(own, lambda seen: learner.predict(seen, deterministic=True)[0])
