@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
 from emulator.assembly import physics
 from emulator.planning.trials import Trials, gain, value
@@ -51,14 +52,22 @@ class Search:
             sets, count = [sets[n] for n in (best, *close)], min(2 * count, self._count)
         return sets[0]
 
-    def among(self, candidates: int, surfaces: int) -> Chosen:
-        """Adds the best surface to those chosen, and then exchanges one for another while that
-        gains: the best single place need not be in the best pair."""
+    def _in_order(self, places: Sequence[int], surfaces: int) -> Chosen:
         chosen: Chosen = ()
         for n in range(surfaces):
-            sets = [(*chosen, new) for new in range(candidates) if new not in chosen]
+            sets = [(*chosen, new) for new in places if new not in chosen]
             chosen = self._race(sets, f"surface {n + 1} of {surfaces}")
-        for _ in range(MOST_ROUNDS if surfaces > 1 else 0):
+        return chosen
+
+    def among(self, candidates: int, surfaces: int) -> Chosen:
+        """Where there are few sets, all race. Else it adds the best surface to those chosen, and
+        then exchanges one for another while that gains: the best single place need not be in the
+        best pair."""
+        if math.comb(candidates, surfaces) <= 2 * candidates * surfaces:
+            best = self._race(list(combinations(range(candidates), surfaces)), "all sets")
+            return self._in_order(best, surfaces)
+        chosen = self._in_order(range(candidates), surfaces)
+        for _ in range(MOST_ROUNDS):
             others = [new for new in range(candidates) if new not in chosen]
             sets = [(*chosen[:n], *chosen[n + 1 :], new) for n in range(surfaces) for new in others]
             if (better := self._race([chosen, *sets], "exchanges")) == chosen:

@@ -6,6 +6,8 @@ import pandas as pd
 import pytest
 
 from emulator import InputError, load_scenario, plan, run
+from emulator.planning.search import Search
+from emulator.planning.trials import Trial
 from emulator.planning.variants import with_only
 from tests.raytracing.conftest import needs_sionna
 from tests.support import SCENARIOS, small
@@ -24,6 +26,17 @@ STREET = {
     "replications": 12,
 }
 TOWN = {"replications": 4, "time.duration_s": 0.05, "channel.ray_tracing.samples": 20_000}
+
+
+def test_among_many_places_exchanges_undo_a_greedy_first_choice():
+    covers = [{0, 1, 2, 3}, {0, 1, 4}, {2, 3, 5}, *[set()] * 9]
+
+    class Covering:
+        def of(self, sets, replications, stage):
+            sizes = [len(set().union(*(covers[n] for n in own))) for own in sets]
+            return [[Trial(size, np.ones(1))] * len(replications) for size in sizes]
+
+    assert sorted(Search(Covering(), "mean", 4).among(12, 2)) == [1, 2]
 
 
 def test_it_finds_the_pair_that_trying_all_finds_and_not_the_two_best_singles(tmp_path):
