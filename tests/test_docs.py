@@ -32,6 +32,8 @@ def blocks(page):
 def test_sh_and_python_blocks_run(name, cli, monkeypatch):
     shutil.copytree(SCENARIOS, "scenarios")
     monkeypatch.syspath_prepend(Path.cwd())
+    if name != "extending":  # starting workers would take longer than the work
+        monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     namespace = {}
     for language, code in blocks(next(page for page in PAGES if page.stem == name)):
         if file := re.match(r"# (\w+\.py)\n", code):
@@ -100,6 +102,7 @@ def test_a_notebook_makes_its_data_and_draws(path, tmp_path, monkeypatch):
     shutil.copytree(SCENARIOS, tmp_path / "scenarios")
     (tmp_path / "analysis").mkdir()
     monkeypatch.setenv("RIS_SMALL", "1")
+    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
     notebook = nbformat.read(path, 4)
     NotebookClient(
         notebook, timeout=300, resources={"metadata": {"path": tmp_path / "analysis"}}

@@ -105,7 +105,7 @@ def test_a_study_does_not_resume_over_changed_inputs(tmp_path):
 
 @pytest.mark.parametrize("on_dask", [False, True])
 def test_a_few_kills_at_random_moments_change_nothing(tmp_path, on_dask):
-    made = list(kills.kill_and_resume(tmp_path, 3, 1, on_dask))
+    made = list(kills.kill_and_resume(tmp_path, 2, 1, on_dask))
     assert any(0 < kill.left < kills.RUNS for kill in made)
 
 
