@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,14 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.snapshot import end_to_end
 from emulator.precoding.nonideal import as_passive
 from emulator.precoding.partial import adjoint, nulling_floor, regularised
-from emulator.precoding.problem import Precoding, Problem, serves, subset_notice, surfaces_in_use
+from emulator.precoding.problem import (
+    Precoding,
+    Problem,
+    check_precision,
+    serves,
+    subset_notice,
+    surfaces_in_use,
+)
 from emulator.precoding.rates import rate_of, station_powers_w
 from emulator.precoding.rounding import roundings
 from emulator.precoding.subproblems import Scaled
@@ -53,8 +61,13 @@ def _separable(rows: ComplexArray, weights: FloatArray) -> list[int]:
     return taken
 
 
-def _all_nulled(rows: ComplexArray) -> ComplexArray | None:
-    """Unit beams [p, t, k] by the normal equations, unless some user is too close to the others."""
+class _Nulled(NamedTuple):
+    beams: ComplexArray  # [p, t, k], of unit power
+    gains: FloatArray  # [p, k], of each to its own user
+
+
+def _all_nulled(rows: ComplexArray) -> _Nulled | None:
+    """By the normal equations, unless some user is too close to the others."""
     if rows.shape[1] > rows.shape[2]:
         return None
     columns = adjoint(rows)
@@ -66,7 +79,7 @@ def _all_nulled(rows: ComplexArray) -> ComplexArray | None:
     powers, own = (np.einsum("pkk->pk", each).real for each in (inverse, gram))
     if not (powers.min() > 0 and (powers * own).max() * WELL_APART < 1):
         return None
-    return columns @ (inverse / np.sqrt(powers)[:, None])
+    return _Nulled(columns @ (inverse * powers[:, None] ** -0.5), 1 / powers)
 
 
 # Each gives W [p, t, k] from the channel [p, k, u, t], in units of each station's limit over noise.
@@ -78,8 +91,8 @@ def _mrt(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexAr
 
 def _zf(channel: ComplexArray, weights: FloatArray, stations: int) -> ComplexArray:
     rows = _strongest_rows(channel)
-    if (beams := _all_nulled(rows)) is not None:
-        return beams
+    if nulled := _all_nulled(rows):
+        return nulled.beams
     beams = np.zeros_like(adjoint(rows))
     for p, own in enumerate(rows):
         if taken := _separable(own, weights):
@@ -163,6 +176,11 @@ def strongest_setting(problem: Problem) -> ComplexArray:
     return phi.reshape(problem.reflection.shape)
 
 
+class _Sent(NamedTuple):
+    w: ComplexArray
+    snr: FloatArray | None  # [p, k], if no stream interferes with another
+
+
 @dataclass(frozen=True)
 class Baseline:
     """One of `BASELINES`, as a `Precoder`. Users of weight 0 are not served."""
@@ -170,15 +188,17 @@ class Baseline:
     name: str
     warns: bool = False
 
-    def _w(self, problem: Problem, reflection: ComplexArray) -> ComplexArray:
+    def _w(self, problem: Problem, reflection: ComplexArray) -> _Sent:
         (B, P, K, M), (beams, each) = problem.channels.w_shape, BASELINES[self.name]
         amplitude, served = np.sqrt(problem.max_power_w)[:, None, None, None], problem.weights > 0
         channel = end_to_end(problem.channels, reflection)
-        channel *= (amplitude[..., None] / np.sqrt(problem.noise_w)).astype(complex)
+        channel.view(float)[:] *= amplitude[..., None] / np.sqrt(problem.noise_w)
         stacked = channel.transpose(2, 1, 3, 0, 4).reshape(P, K, -1, B * M)
-        allowed = serves(problem)[:, served]
+        allowed, nulled = serves(problem)[:, served], None
         if served.all() and allowed.all():
-            W = beams(stacked, problem.weights, B)
+            if self.name == "zf" and stacked.shape[2] == 1:
+                nulled = _all_nulled(stacked[:, :, 0])
+            W = nulled.beams if nulled else beams(stacked, problem.weights, B)
         else:
             W = np.zeros((P, B * M, K), complex)
             if served.any() and allowed.all():
@@ -188,9 +208,9 @@ class Baseline:
                     self.name, stacked[:, served], allowed.repeat(M, axis=0), B
                 )
         w = np.ascontiguousarray(W.reshape(P, B, M, K).transpose(1, 0, 3, 2))
-        load = station_powers_w(w)[:, None, None, None]
-        w.view(float)[:] *= amplitude / np.sqrt(np.maximum(load if each else load.max(), 1e-300))
-        return w
+        load = np.maximum(station_powers_w(w), 1e-300)[:, None, None, None]
+        w.view(float)[:] *= amplitude / np.sqrt(load if each else load.max())
+        return _Sent(w, nulled.gains / load.max() if nulled else None)
 
     def __call__(self, problem: Problem) -> Precoding:
         (B, _, K, M), surface = problem.channels.w_shape, problem.surface
@@ -199,19 +219,23 @@ class Baseline:
         reflection, used = problem.reflection, surfaces_in_use(problem.pairs)
         if used.any():
             reflection = np.where(used, strongest_setting(problem), reflection)
-        w = self._w(problem, reflection)
+        w, snr = self._w(problem, reflection)
         if isinstance(surface, ActiveSurface) and used.any():
             incident = problem.channels.incident
             reflection = np.where(
                 used, surface.evenly(reflection, surface.intake_w(incident, w)), reflection
             )
             for number in range(BACKOFF_ROUNDS):  # a new gain gives new beams, and those a new load
-                w = self._w(problem, reflection)
+                w = self._w(problem, reflection).w
                 backoff = np.where(
                     used, surface.backoff(reflection, surface.intake_w(incident, w)), 1
                 )
                 if backoff.min() == 1:
                     break
                 reflection = reflection * np.where(backoff < 1, backoff * 0.99 ** (number + 1), 1)
-        rate = rate_of(problem, w, reflection)
+        if snr is None or isinstance(surface, ActiveSurface) or not problem.pairs.all():
+            rate = rate_of(problem, w, reflection)
+        else:
+            check_precision(snr.max())
+            rate = float(np.log1p(snr).sum(axis=0) @ problem.weights / np.log(2))
         return Precoding(w, reflection, rate, np.array([rate]), 0, True)

@@ -3,7 +3,7 @@ import pytest
 
 from emulator import Channels, precode
 from emulator.preflight.loading import survey
-from tests.support import matched_filter, random_channels, run_small, small
+from tests.support import matched_filter, random_channels, rates_by_determinant, run_small, small
 
 BASELINES = ["mrt", "zf", "rzf", "local_rzf"]
 
@@ -26,6 +26,15 @@ def test_zf_nulls_interference_and_says_when_it_serves_a_subset(users, antennas,
         assert len(served) == min(users, 6)
         assert np.abs(among - np.diag(np.diag(among))).max() < 1e-12 * among.max()
     assert ("serves at most 6" in caplog.text) == (users > 6)
+
+
+@pytest.mark.parametrize("surfaces", [0, 2])
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_the_rate_that_zf_reports_is_that_of_its_precoder(surfaces, antennas):
+    channels, weights = random_channels(2, B=4, U=1, M=antennas, R=surfaces), [1, 2, 0.5]
+    found = precode(channels, [1, 5, 0.2, 3], 0.03, weights, solver="zf")
+    rates = rates_by_determinant(channels, found.w, found.reflection, 0.03)
+    assert found.sum_rate == pytest.approx(rates @ weights, rel=1e-10)
 
 
 def test_a_scenario_is_warned_of_the_subset():
