@@ -39,11 +39,11 @@ def user_power_w(scenario: Scenario, name: str) -> float | None:
 
 
 def controller(scenario: Scenario, name: str, streams: Streams) -> Controller:
-    scheme, fairness = scenario.schemes[name], None
+    scheme, origin, fairness = scenario.schemes[name], origin_of(scenario), None
 
     def blaming(key: str, slot: int) -> AbstractContextManager[None]:
         refused = f"{getattr(scheme, key)} is refused in slot {slot}"
-        return origin_of(scenario).blaming(["schemes", name, key], refused)
+        return origin.blaming(["schemes", name, key], refused)
 
     search = (scheme.starts, scheme.tolerance, scheme.max_iterations, scheme.accelerate)
     built_in: Precoder = JointPrecoder(scheme.solver, *search)

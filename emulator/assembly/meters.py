@@ -205,8 +205,7 @@ def _clusters(scenario: Scenario, name: str) -> Clusters | None:
     surfaces = replace(physics.surface_sites(scenario), wrap_m=physics.wrap_m(scenario))
 
     def gains(now: Moment) -> FloatArray:
-        assert now.long_term
-        return mean_gains(reach(scheme)(now.long_term()), scenario.ris.elements)
+        return mean_gains(reach(scheme)(now.long_term), scenario.ris.elements)
 
     is_set = match_limit(scenario, name) or surface_parts.hardware(scenario, name).amplifier
     return Clusters(

@@ -1,5 +1,6 @@
 """Random streams keyed by (seed, replication, purpose), so that call order never matters."""
 
+import math
 from dataclasses import dataclass
 from hashlib import blake2b
 from typing import Any
@@ -55,10 +56,17 @@ def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexA
 
 def single_normal(rng: np.random.Generator, shape: tuple[int, ...], power: Any) -> ComplexArray:
     """Independent CN(0, power) draws in single precision. Box and Muller's method runs in SIMD."""
-    size, angle = rng.random((2, *shape), np.float32)
-    np.sqrt(-np.log(1 - size), out=size)
+    count = math.prod(shape)
+    bits = rng.bit_generator.random_raw(count).astype("<u8", copy=False).view("<i4")
+    size, angle = bits.astype(np.float32).reshape(2, *shape)
+    np.abs(size, out=size)
+    size += 0.5
+    size *= 2.0**-31  # uniform on (0, 1]
+    np.log(size, out=size)
+    size *= -1
+    np.sqrt(size, out=size)
     size *= np.sqrt(power).astype(np.float32)
-    angle *= np.float32(2 * np.pi)
+    angle *= math.pi * 2.0**-31
     draws: Any = np.empty(shape, np.complex64)
     np.multiply(size, np.cos(angle), out=draws.real)
     np.multiply(size, np.sin(angle), out=draws.imag)

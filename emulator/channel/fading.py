@@ -12,7 +12,7 @@ from emulator.mobility.track import Key, Positions, Track
 
 # Waves at these angles are a Gauss-Chebyshev rule for J0, exact to 1e-3 out to eight wavelengths.
 WAVES = 32
-_COSINES = np.cos(np.pi * (np.arange(WAVES) + 0.5) / WAVES)
+_COSINES = np.cos(np.pi * (np.arange(WAVES // 2) + 0.5) / WAVES)
 
 
 class Fading(Protocol):
@@ -51,18 +51,23 @@ class DopplerFading:
         self._purpose, self._shape, self._streams = f"{link} waves", shape, streams
         self._turns, self._slot_s = _COSINES / wavelength_m, slot_s
         self._ahead = 16 if np.prod(shape) < 2**16 else 6  # a large network needs the memory
-        self._gains: dict[Key, NDArray[np.complex64]] = {}
+        self._gains: dict[Key, NDArray[np.float32]] = {}
         self._blocks: dict[tuple[Key, tuple[float, ...]], tuple[int, NDArray[np.complex64]]] = {}
 
-    def _draw(self, key: Key) -> NDArray[np.complex64]:
+    def _draw(self, key: Key) -> NDArray[np.float32]:
+        """Waves come in pairs that turn opposite ways. A pair is a cosine times the sum of its
+        gains and a sine times j their difference, which takes half the arithmetic."""
         size = (WAVES, 2 * int(np.prod(self._shape)))
-        return (
-            self._streams(self._purpose, *key).standard_normal(size, np.float32).view(np.complex64)
-        )
+        parts = self._streams(self._purpose, *key).standard_normal(size, np.float32)
+        gains = parts.view(np.complex64)
+        for ahead, behind in zip(gains[: WAVES // 2], gains[::-1], strict=False):
+            ahead[:], behind[:] = ahead + behind, 1j * (ahead - behind)
+        return parts
 
     def _at(self, key: Key, travelled_m: FloatArray) -> NDArray[np.complex64]:
-        waves = phasors(travelled_m[:, None] * self._turns) * np.float32(1 / np.sqrt(2 * WAVES))
-        return (waves @ self._gains[key]).reshape(-1, *self._shape)
+        turned = phasors(travelled_m[:, None] * self._turns) * np.float32(1 / np.sqrt(2 * WAVES))
+        waves = np.concatenate([turned.real, turned.imag[:, ::-1]], axis=1)
+        return (waves @ self._gains[key]).view(np.complex64).reshape(-1, *self._shape)
 
     def _in_block(
         self, key: Key, track: Track, slot: int, late_s: tuple[float, ...]

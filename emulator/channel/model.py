@@ -83,6 +83,12 @@ def _mixing(kind: LinkType, air: Air) -> ComplexArray | None:
     return subcarrier_mixing(air.frequencies_hz - air.frequencies_hz[0], air.delay_spread_s)
 
 
+def _scale(channel: ComplexArray, factors: ComplexArray) -> None:
+    """In place. Real factors need half the arithmetic."""
+    numbers = channel if np.iscomplexobj(factors) else channel.view(channel.real.dtype)
+    numbers *= factors.astype(numbers.dtype, copy=False)
+
+
 class _Link:
     """One link type, from fixed sites to receivers that may move."""
 
@@ -143,7 +149,7 @@ class _Link:
             if self._mixing is not None:
                 draws = channel.reshape(*channel.shape[:3], -1)
                 channel = (self._mixing.astype(precision, copy=False) @ draws).reshape(shape)
-            channel *= (sqrt(scattered) * amplitude).astype(precision)
+            _scale(channel, sqrt(scattered) * amplitude)
         else:
             channel = np.zeros(shape, precision)
         if scattered < 1:

@@ -80,7 +80,7 @@ class Moment:
     stations_down: list[int]
     look: Callable[[float], View]
     follow: Callable[[], Course | None] = lambda: None
-    long_term: Callable[[], Channels] | None = None  # amplitudes without fading, if there are any
+    look_long: Callable[[], Channels] | None = None
     reflecting: Reflecting = field(default_factory=Reflecting)
     _views: dict[float, View] = field(default_factory=dict)
     _added: dict[tuple[float, bytes], ComplexArray] = field(default_factory=dict)
@@ -89,6 +89,12 @@ class Moment:
     def course(self) -> Course | None:
         """How the channels go on through the slot; None if they are held, or nobody moves."""
         return self.follow()
+
+    @cached_property
+    def long_term(self) -> Channels:
+        """The amplitudes without fading, of a source that has them."""
+        assert self.look_long
+        return self.look_long()
 
     def ago(self, delay_s: float = 0.0) -> View:
         """Where these users were, and their true channels."""

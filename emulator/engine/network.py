@@ -1,7 +1,7 @@
 """The physical world, which all schemes share: who is present, and the true channels."""
 
 from collections.abc import Iterable
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,7 +60,7 @@ class Network:
             visits = sorted(self._present.values(), key=lambda visit: visit.index)
             down, look = self._faults.stations_down(), partial(self._look, visits)
             follow = partial(self._follow, visits, clock.time_s)
-            usual = cache(partial(self._long_term, visits, clock.time_s))
+            usual = partial(self._long_term, visits, clock.time_s)
             self.now = (
                 Moment(clock.slot, clock.time_s, visits, down, look, follow, usual, reflecting)
                 if visits

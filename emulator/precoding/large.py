@@ -25,6 +25,8 @@ FIRST_STEP = 3.0
 
 def suits(problem: Problem) -> bool:
     (B, _, P, U, M), N = problem.channels.direct.shape, problem.reflection.shape[1]
+    if problem.pairs.size * B * M * P * U * N < LEAST_WORK:
+        return False
     pairs = np.count_nonzero(problem.pairs)
     return bool(
         pairs * B * M * P * U * N >= LEAST_WORK and pairs >= LEAST_PAIRS * problem.pairs.size

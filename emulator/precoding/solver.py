@@ -44,11 +44,13 @@ class JointPrecoder:
 
     def __call__(self, problem: Problem) -> Precoding:
         on_hardware = not isinstance(problem.surface, PassiveSurface) and problem.reflection.size
-        usual = self == JointPrecoder(starts=self.starts) and not isinstance(problem.phases, int)
+        races = self.starts > 1 and self == JointPrecoder(starts=self.starts)
         if on_hardware:
             found = self._on_hardware(problem)
+        elif races and not isinstance(problem.phases, int):
+            found = self._raced(problem)
         else:
-            found = self._raced(problem) if usual and self.starts > 1 else self._lossless(problem)
+            found = self._lossless(problem)
         if len(found) == 1:
             return found[0]
         best = max(found, key=lambda each: each.sum_rate)
@@ -153,7 +155,7 @@ class JointPrecoder:
         else:
             w, share = previous, FRESH_SHARE
         began = None
-        if self == JointPrecoder() and large.suits(problem):
+        if large.suits(problem) and self == JointPrecoder():
             began = large.improve(problem, w, reflection, tolerance, share)
             if began.converged:
                 return began

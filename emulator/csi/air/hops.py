@@ -17,6 +17,14 @@ def _lengths(vectors: ComplexArray) -> FloatArray:
     return np.sqrt(np.square(np.abs(vectors)).sum(axis=0))
 
 
+def unit_and_length(vectors: ComplexArray) -> tuple[ComplexArray, FloatArray]:
+    """Along the first axis. Their squares may be past the range of single precision."""
+    sizes = np.abs(vectors)
+    largest = max(float(sizes.max()), 1e-30)
+    lengths = np.sqrt(np.square(sizes * (1 / largest)).sum(axis=0)) * largest
+    return _over(vectors, lengths), lengths
+
+
 def leading(rows: ComplexArray) -> tuple[ComplexArray, FloatArray]:
     """The unit row [t, p, n] along which matrices [i, t, p, n] have most energy, and that energy.
     The power method runs on the smaller of the two Gram matrices."""
