@@ -15,12 +15,9 @@ SLACK = 1e-6
 def feasible_reflection(problem: Problem, answer: object) -> ComplexArray:
     """Changes to a surface that nobody is matched to are dropped."""
     reflection = checked("reflection", answer, complex, problem.reflection.shape)
-    surface, slack = problem.surface, SLACK * np.maximum(np.abs(reflection), 1)
-    for r, n in np.argwhere(
-        np.abs(surface.project(reflection, problem.phases) - reflection) > slack
-    ):
-        allowed = surface.allows(problem.phases)
-        value = reflection[r, n]
+    apart = np.abs(problem.surface.project(reflection, problem.phases) - reflection)
+    for r, n in zip(*(apart > SLACK * np.maximum(np.abs(reflection), 1)).nonzero(), strict=True):
+        allowed, value = problem.surface.allows(problem.phases), reflection[r, n]
         found = f"modulus {abs(value):.6g} and phase {np.angle(value):.6g}"
         raise InputError(f"element {n} of surface {r} has {found}, but must have {allowed}")
     return np.where(surfaces_in_use(problem.pairs), reflection, problem.reflection)

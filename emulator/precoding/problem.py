@@ -58,7 +58,7 @@ def with_surfaces_at(problem: Problem, reflection: ComplexArray) -> Problem:
 
 def surfaces_in_use(pairs: BoolArray) -> BoolArray:
     """[r, 1]: whether anybody is matched to the surface. The others keep their phases."""
-    return np.any(pairs, axis=0).reshape(-1, 1)
+    return np.logical_or.reduce(pairs)[:, None]
 
 
 @dataclass(frozen=True, eq=False)

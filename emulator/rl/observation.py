@@ -15,6 +15,7 @@ from emulator.precoding.problem import Problem
 
 BOUND = 10.0
 DECIBELS = 50.0  # in one unit of a link's level
+_PER_NEPER = 10 / math.log(10) / DECIBELS
 _ALL: Any = slice(None)
 
 
@@ -63,12 +64,12 @@ class Observer:
                 parts["pull"][:], parts["pull_phase"][:] = _real(pull), np.angle(pull) / np.pi
         for name, link, places, scale in links:
             rows = link.reshape(*link.shape[:2], -1)
-            power = np.vecdot(rows, rows).real / rows.shape[2]
-            known = np.where(power > 0, power, 1 / scale)
-            parts[f"{name}_level"][:, places] = np.log10(known * scale) * (10 / DECIBELS)
+            level = np.vecdot(rows, rows).real * (scale / rows.shape[2])
+            level[level == 0] = 1
+            parts[f"{name}_level"][:, places] = np.log(level) * _PER_NEPER
             if not self._compact:
-                parts[name][:, places] = _real(link / np.sqrt(known)[..., None, None, None])
-        return vector.clip(-BOUND, BOUND)
+                parts[name][:, places] = _real(link * np.sqrt(scale / level)[..., None, None, None])
+        return np.minimum(np.maximum(vector, -BOUND), BOUND)
 
 
 def _pull(problem: Problem, weights: FloatArray, full_snr: float) -> ComplexArray:
@@ -82,8 +83,9 @@ def _pull(problem: Problem, weights: FloatArray, full_snr: float) -> ComplexArra
     first = channels.incident.transpose(2, 1, 3, 0, 4).reshape(P, elements, B * M)
     h = channels.direct.transpose(2, 1, 3, 0, 4).reshape(P, K * U, B * M) * scale
     h += second * problem.reflection.ravel() @ first
-    whitened = np.linalg.solve(np.eye(K * U) + h @ h.conj().swapaxes(1, 2), h)
-    slope = ((whitened.conj() @ first.swapaxes(1, 2)) * second).sum(axis=(0, 1)).conj()
+    gram = h @ h.conj().mT
+    whitened = h / (1 + gram) if K * U == 1 else np.linalg.solve(np.eye(K * U) + gram, h)
+    slope = ((whitened.conj() @ first.mT) * second).sum(axis=(0, 1)).conj()
     size = math.sqrt(np.vdot(slope, slope).real / elements)
     return slope.reshape(problem.reflection.shape) / max(size, 1e-300)
 
