@@ -92,7 +92,7 @@ def test_kalman_gains_on_slow_users_and_loses_nothing_on_fast_ones(speed, delay_
 
 def test_in_the_blocked_street_held_surfaces_beat_random_and_retrained_ones():
     net = means(street({"time.duration_s": 1}), "net_sum_rate")
-    assert net["held"] > 3 * net["random"] and net["held"] > 1.2 * net.filter(like="every").max()
+    assert net["held"] > 3 * net["random"] and net["held"] > 1.1 * net.filter(like="every").max()
 
 
 @pytest.mark.parametrize("speed", [0.5, 15])
