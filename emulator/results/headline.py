@@ -1,6 +1,7 @@
 """The summary in words and in a short table, for the terminal and the report alike."""
 
 import math
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -51,7 +52,7 @@ def _keys(results: Results, brief: bool) -> tuple[list[str], list[str]]:
     """The columns that name a row, and their titles."""
     axes = results.manifest.study.axes if results.manifest.study else []
     keys = [*(key for axis in axes for key in (axis[:1] if brief else axis)), "scheme"]
-    titles = [key.rpartition(".")[2] for key in keys]
+    titles = [re.sub(r"(\.(\d+|\*))+$", "", key).rpartition(".")[2] for key in keys]
     return keys, titles if len(set(titles)) == len(titles) else keys
 
 
@@ -83,6 +84,7 @@ def gain_table(results: Results, most_rows: int) -> tuple[list[str], list[list[s
     if others.empty:
         return None
     spread, rows = others["gain_low"].notna().any(), []
+    doubts = bool(((others["gain_low"] <= 0) & (others["gain_high"] >= 0)).any())
     for row in others.head(most_rows).to_dict("records"):
         gain, low, high = (
             _signed(metric.factor * row[f"gain{end}"], metric.decimals)
@@ -90,14 +92,14 @@ def gain_table(results: Results, most_rows: int) -> tuple[list[str], list[list[s
         )
         share = "" if math.isnan(row["gain_share"]) else f"{100 * row['gain_share']:+,.1f}"
         doubt = "includes zero" * (row["gain_low"] <= 0 <= row["gain_high"])
-        interval = [f"{low} to {high}" * bool(low), doubt] if spread else []
+        interval = [f"{low} to {high}" * bool(low), *[doubt] * doubts] if spread else []
         rows.append([*(value_text(row[key]) for key in keys), gain, share, *interval])
     titles = [
         *titles[:-1],
         f"gain over {over}",
         metric.unit,
         "%",
-        *["95 % interval", ""] * bool(spread),
+        *["95 % interval", *[""] * doubts] * bool(spread),
     ]
     return titles, rows, len(keys)
 

@@ -5,6 +5,7 @@ import pickle
 import signal
 import threading
 import time
+import warnings
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -53,6 +54,8 @@ def affordable(bytes_each: float) -> int:
 
 
 def new_worker(count: int = 1) -> loky.ProcessPoolExecutor:
+    """Loky replaces a worker that has grown, which a large run is enough for. Nothing is lost."""
+    warnings.filterwarnings("ignore", "A worker (was restarted|stopped while)", module="loky")
     return loky.ProcessPoolExecutor(
         count,
         initializer=_start_worker,

@@ -42,6 +42,13 @@ def test_the_gain_is_paired_over_the_scheme_without_surfaces(study):
     assert rows[1][1:] == ["=1+1", "0.000", "+0.0", "0.000 to 0.000", "includes zero"]
 
 
+def test_a_swept_coordinate_is_titled_by_its_key_and_no_column_is_left_empty():
+    sweep = {"users.groups.0.velocity_mps.0.0": [1, 2]}
+    keys = {"schemes": {"a": {"solver": "mrt"}, "b": {}}, "sweep": sweep, "replications": 6}
+    titles, *_ = headline.gain_table(run_small(keys | {"time.duration_s": 0.02}), 9)
+    assert titles == ["velocity_mps", "gain over a", "bit/s/Hz", "%", "95 % interval"]
+
+
 def test_one_run_gives_its_gain_over_the_first_scheme_and_an_old_folder_finds_its_own():
     results = run_small({"schemes": {"a": {"solver": "mrt"}, "b": {}}})
     a, b = results.summary().net_sum_rate
