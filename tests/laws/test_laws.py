@@ -34,10 +34,6 @@ def slots_of(data, overrides=None):
     return run(loaded(data, overrides)).slots
 
 
-def rate(data, overrides=None):
-    return slots_of(data, overrides).sum_rate.mean()
-
-
 def recorded(data, folder, overrides=None):
     scenario = loaded(data, {"channel.record": True} | (overrides or {}))
     with pytest.MonkeyPatch.context() as patch:  # the picture would take most of the time
@@ -94,7 +90,8 @@ def test_a_far_off_unmatched_surface_changes_no_rate(data):
         data["csi"] = {"pilots": "none"}
         scheme |= {"matching": "strongest", "max_matched": 1, "surface_every": 2}
     scheme["surface"].pop("aware", None)
-    further = {"ris.positions_m": [*surfaces, [3e6, 4, 3]]} | CAREFUL
+    careful = CAREFUL | {"schemes.main.starts": 8}  # the random starts differ too
+    further = {"ris.positions_m": [*surfaces, [3e6, 4, 3]]} | careful
     with tempfile.TemporaryDirectory() as folder:
         results, path = recorded(data, folder, further)
         assume((results.matches.ris < len(surfaces)).all())
@@ -104,8 +101,11 @@ def test_a_far_off_unmatched_surface_changes_no_rate(data):
                 "reflected": file["reflected"][:, :-1],
             }
             np.savez(Path(folder, "near.npz"), **(dict(file) | near))
-        without = rate(data, {"channel.replay": Path(folder, "near.npz")} | CAREFUL)
-        assert results.slots.sum_rate.mean() == pytest.approx(without, rel=0.1, abs=FAINT)
+        without = slots_of(data, {"channel.replay": Path(folder, "near.npz")} | careful)
+    # What amplifiers leak to users who are not matched differs widely between equally good optima.
+    leaks = scheme["ris"] == "optimized" and scheme["surface"]["model"] == "active"
+    column = "predicted_sum_rate" if leaks else "sum_rate"
+    assert results.slots[column].mean() == pytest.approx(without[column].mean(), rel=0.1, abs=FAINT)
 
 
 @law
