@@ -67,6 +67,10 @@ class Folder:
         return sorted(self._present("slots"))
 
     def files(self, table: str) -> Iterator[Path]:
+        if not self.path.is_dir():
+            raise InputError(
+                f"{self.path}: is gone, and a table is read only when it is first used"
+            )
         return (
             self._piece(table, n) for n in sorted(self._present("slots") & self._present(table))
         )

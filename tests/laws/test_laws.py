@@ -102,10 +102,11 @@ def test_a_far_off_unmatched_surface_changes_no_rate(data):
             }
             np.savez(Path(folder, "near.npz"), **(dict(file) | near))
         without = slots_of(data, {"channel.replay": Path(folder, "near.npz")} | careful)
+        beside = results.slots
     # What amplifiers leak to users who are not matched differs widely between equally good optima.
     leaks = scheme["ris"] == "optimized" and scheme["surface"]["model"] == "active"
     column = "predicted_sum_rate" if leaks else "sum_rate"
-    assert results.slots[column].mean() == pytest.approx(without[column].mean(), rel=0.1, abs=FAINT)
+    assert beside[column].mean() == pytest.approx(without[column].mean(), rel=0.1, abs=FAINT)
 
 
 @law

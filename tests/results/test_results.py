@@ -80,6 +80,13 @@ def test_a_folder_with_anything_else_in_it_is_left_untouched(tmp_path, intruder)
     assert before == {path: path.read_bytes() for path in tmp_path.rglob("*.*")}
 
 
+def test_a_folder_that_is_gone_does_not_read_as_empty(tmp_path):
+    results = run_small(out=tmp_path / "out")
+    shutil.rmtree(tmp_path / "out")
+    with pytest.raises(InputError, match="out: is gone"):
+        len(results.slots)
+
+
 def test_a_later_format_or_a_damaged_piece_is_named(tmp_path):
     folder = shutil.copytree(FORMAT_1 / "run", tmp_path / "run")
     (folder / "slots" / "part-0000000.parquet").write_text("oops")
