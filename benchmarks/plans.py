@@ -61,20 +61,25 @@ def against_all_pairs() -> Rows:
         yield [name, f"{best / 1e6:.2f}", *(f"{100 * share:.0f} %" for share in shares)]
 
 
-def against_random_walls(scenario: Scenario | None = None, surfaces: int = 2) -> Rows:
-    """The random places are among those that hold a surface and see a station."""
+def against_random_walls(
+    scenario: Scenario | None = None, surfaces: int = 2, count: int = 100
+) -> Rows:
+    """The random places are among those that hold a surface and see a station. All sets meet the
+    same `count` replications."""
     yield ["Mbit/s gained by the plan", "by ten random sets of walls, mean", "best of those"]
     if not find_spec("sionna"):
         return
     from emulator.planning.screening import crowd, usable_walls
 
     scenario = scenario or load_scenario(SCENARIOS / "town.yaml")
-    found = plan(scenario, surfaces)
+    planned = plan(scenario, surfaces).scenario.ris
     with planner.tracer_of(scenario) as tracer:
         walls = usable_walls(scenario, crowd(scenario).position_m, tracer)
     drawn = np.random.default_rng(0).choice(len(walls.facing), 10 * surfaces, replace=False)
-    keys = {"positions_m": walls.position_m[drawn].tolist(), "facing": walls.facing[drawn].tolist()}
-    hung = edited(scenario, ris=keys)
-    planner.trace(hung, range(len(drawn)), range(REPLICATIONS), lambda *told: None)
-    gains = _gains(hung, [tuple(range(n, n + surfaces)) for n in range(0, len(drawn), surfaces)])
-    yield [f"{bps / 1e6:.1f}" for bps in (found.gain_bps, np.mean(gains), max(gains))]
+    places_m = np.vstack([planned.positions_m, walls.position_m[drawn]])
+    facing = np.vstack([np.array(planned.facing), walls.facing[drawn]])
+    hung = edited(scenario, ris={"positions_m": places_m.tolist(), "facing": facing.tolist()})
+    planner.trace(hung, range(len(facing)), range(count), lambda *told: None)
+    sets = [tuple(range(n, n + surfaces)) for n in range(0, len(facing), surfaces)]
+    own, *others = _gains(hung, sets, count)
+    yield [f"{bps / 1e6:.1f}" for bps in (own, np.mean(others), max(others))]
