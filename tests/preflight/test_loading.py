@@ -133,8 +133,9 @@ def test_doubtful_scenarios_warn(overrides, warning):
 
 @pytest.mark.parametrize("path", BUNDLED, ids=lambda path: path.stem)
 def test_bundled_scenarios_load_fit_the_json_schema_and_survive_resolving(path, tmp_path):
-    jsonschema.validate(read_file(path)[0], json.loads(json.dumps(json_schema(), allow_nan=False)))
-    if path.stem == "site" and not find_spec("sionna"):
+    written = read_file(path)[0]
+    jsonschema.validate(written, json.loads(json.dumps(json_schema(), allow_nan=False)))
+    if "ray_tracing" in written.get("channel", {}) and not find_spec("sionna"):
         pytest.skip("needs Sionna RT")
     scenario = load_scenario(path)
     (tmp_path / "resolved.yaml").write_text(resolved_yaml(scenario), "utf-8")
