@@ -2,6 +2,7 @@ PYTHON ?= python3
 NEWEST ?= python3.13
 EXAMPLES ?= 250
 BIN := .venv/bin
+PARALLEL := -n auto --maxprocesses 4 --dist worksteal
 
 .PHONY: run test lint paper benchmark kills laws lowest newest raytracing
 
@@ -9,7 +10,7 @@ run: .venv/run.stamp
 	$(BIN)/python -m emulator scenarios/nr_street.yaml
 
 test: .venv/dev.stamp
-	$(BIN)/python -m pytest -q -n auto --maxprocesses 4
+	$(BIN)/python -m pytest -q $(PARALLEL)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .
@@ -36,12 +37,12 @@ lowest:
 	$(PYTHON) -m venv --clear build/lowest
 	$(PYTHON) tests/lowest.py > build/lowest/constraints.txt
 	build/lowest/bin/python -m pip install -q -c build/lowest/constraints.txt -e ".[dev]"
-	build/lowest/bin/python -m pytest -q -n auto --maxprocesses 4
+	build/lowest/bin/python -m pytest -q $(PARALLEL)
 
 newest:
 	$(NEWEST) -m venv --clear build/newest
 	build/newest/bin/python -m pip install -q -e ".[dev,raytracing]"
-	build/newest/bin/python -m pytest -q -n auto --maxprocesses 4
+	build/newest/bin/python -m pytest -q $(PARALLEL)
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

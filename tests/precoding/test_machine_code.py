@@ -40,6 +40,7 @@ def test_a_processor_of_narrow_vectors_compiles_once_beside_ours_and_again_after
     next(theirs.glob("*/*.nbi")).write_bytes(b"")
     code = next(theirs.glob("*/*.nbc"))
     code.write_bytes(code.read_bytes()[:-5000] + bytes(5000))
+    environment["NUMBA_OPT"] = "0"  # only whether it compiles matters now
     assert compilations(1) == 1
 
 

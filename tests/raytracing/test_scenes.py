@@ -227,18 +227,17 @@ def test_a_block_diffracts_alike_whether_or_not_its_faces_share_vertices(scene, 
 
 
 @pytest.mark.parametrize("gap_m", [0.1, 0])
-@pytest.mark.parametrize("keys", [{}, {"pattern": "cosine"}, {"facing": [-1, -1, 0]}])
-def test_a_surface_does_not_hear_its_own_wall(scene, gap_m, keys):
-    def cascade(content):
+def test_a_surface_does_not_hear_its_own_wall(scene, gap_m):
+    def cascade(content, keys):
         ris = {"positions_m": [[30, 10 - gap_m, 6]], "elements": 4} | keys
         channels = source_for(
             LINK | scene(content) | {"ris": ris, "users.groups.0.positions_m": [[25, 0, 1.5]]}
         )()
         return 20 * np.log10(np.abs(channels.incident.ravel() * channels.reflected.ravel()))
 
-    assert cascade(CONCRETE + sheet([30, 10, 10], [60, 0, 0], [0, 0, 10])) == pytest.approx(
-        cascade(""), abs=0.1
-    )
+    wall = CONCRETE + sheet([30, 10, 10], [60, 0, 0], [0, 0, 10])
+    for keys in [{}, {"pattern": "cosine"}, {"facing": [-1, -1, 0]}]:  # on the same traced paths
+        assert cascade(wall, keys) == pytest.approx(cascade("", keys), abs=0.1), keys
 
 
 def test_there_is_no_null_under_a_station(scene):

@@ -111,7 +111,8 @@ def test_a_few_kills_at_random_moments_change_nothing(tmp_path, on_dask):
 
 @pytest.mark.parametrize("table", ["slots", "users", "runs"])
 @pytest.mark.parametrize("harm", ["empty", "zeroed", "gone"])
-def test_a_run_whose_pieces_cannot_be_read_is_run_again(tmp_path, table, harm):
+def test_a_run_whose_pieces_cannot_be_read_is_run_again(tmp_path, monkeypatch, table, harm):
+    monkeypatch.setattr("emulator.report.folder_figures.write_figures", lambda *args: None)
     whole = run_small({"replications": 3})
     run_small({"replications": 3}, out=tmp_path)
     path, other = (tmp_path / table / f"part-000000{n}.parquet" for n in (1, 2))
