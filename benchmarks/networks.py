@@ -56,9 +56,11 @@ def ten_times() -> Rows:
 
 
 def hundred_times() -> Rows:
-    """Each runs for one frame. Without shortcuts, the larger would need about 100 GB."""
-    run(street(1, SCHEME, 0.1))
-    ten_ms, hundred_ms = (_slot_ms(street(times, CLUSTERED, 0.5))[0] for times in (10, 100))
+    """Each runs for one frame, the smaller before and after the larger. Without shortcuts, the
+    larger would need about 100 GB."""
+    run(street(10, CLUSTERED, 0.02))
+    before, hundred_ms, after = (_slot_ms(street(n, CLUSTERED, 0.5))[0] for n in (10, 100, 10))
+    ten_ms = (before + after) / 2
     peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
     yield ["ms for a slot of ten times", "of a hundred times", "ratio", "GB"]
     yield [f"{ten_ms:.0f}", f"{hundred_ms:,.0f}", f"{hundred_ms / ten_ms:.0f}", f"{peak_gb:.1f}"]

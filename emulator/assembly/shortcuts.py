@@ -1,7 +1,8 @@
 """Which shortcuts a scenario takes. A small network takes none, and neither does one that says
 `shortcuts: false`."""
 
-from emulator.scenario.schema import Scenario
+from emulator.assembly import physics
+from emulator.scenario.schema import Scenario, csi_of
 
 LARGE_SURFACE = 1024  # elements
 WEAK_PATHS = 1e-4  # of a link's power
@@ -23,6 +24,20 @@ def may_thin(scenario: Scenario) -> bool:
     is_judged = all(s.direction == "downlink" and s.surface.model != "active" for s in schemes)
     is_plain = not (channel.replaced_by or channel.record or scenario.events)
     return scenario.shortcuts and scenario.ris.used >= MANY_SURFACES and is_judged and is_plain
+
+
+def fewest_stations(scenario: Scenario) -> int | None:
+    """How many direct links each user of a thinned network keeps at least; None if it keeps all.
+
+    A far station may go only if it does no more than interfere. Many weak signals could add up in
+    phase if they served the user, and a far user's pilot could spoil one that it shares.
+    """
+    serving = [1 if s.cooperation == "none" else s.serving or 0 for s in scenario.schemes.values()]
+    shares_pilots = any(csi_of(scenario, name).sequences for name in scenario.schemes)
+    is_plain = not (
+        scenario.base_stations.small_cells_m or physics.station_sites(scenario).antennas
+    )
+    return 2 * max(serving) if all(serving) and is_plain and not shares_pilots else None
 
 
 def may_split(scenario: Scenario, name: str) -> bool:

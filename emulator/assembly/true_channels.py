@@ -138,8 +138,9 @@ def thinned(scenario: Scenario, population: Population, streams: Streams) -> Thi
     loudness = physics.max_power_w(scenario) / spectrum.noise_w(scenario)
     first = [Positions.of([v], own.start * scenario.time.slot_s) for v, own in population.stays]
     users = Positions.standing(np.vstack([each.position_m for each in first]))
-    found = ThinnedModel(model, loudness / spectrum.subcarriers(scenario), users)
-    return found if found.kept_shares[1] <= shortcuts.MOST_KEPT else None
+    fewest = shortcuts.fewest_stations(scenario)
+    found = ThinnedModel(model, loudness / spectrum.subcarriers(scenario), users, fewest)
+    return found if found.kept_shares.reflected <= shortcuts.MOST_KEPT else None
 
 
 def _model(scenario: Scenario, streams: Streams) -> ChannelModel:

@@ -80,6 +80,12 @@ def rule(turn_rad: float, start: float, fineness: int = 1) -> Rule:
     return Rule(mixing.astype(complex), weights / weights.sum())
 
 
+def interpolated(samples: ComplexArray, mixing: ComplexArray) -> ComplexArray:
+    """The values [point, ...] that a rule's `mixing` gives from the samples [instant, ...]."""
+    values = mixing.astype(samples.dtype, copy=False) @ samples.reshape(len(samples), -1)
+    return values.reshape(-1, *samples.shape[1:])
+
+
 class Nodes(NamedTuple):
     """A few instants from which the channel at every symbol of a burst of pilots follows."""
 

@@ -12,7 +12,17 @@ def as_matrices(link: NDArray[Any]) -> NDArray[Any]:
     """A link [sender, receiver, p, rx antenna, tx antenna] as one matrix for each subcarrier:
     [p, (receiver, rx antenna), (sender, tx antenna)]."""
     senders, receivers, P, heard_by, sent_by = link.shape
-    return link.transpose(2, 1, 3, 0, 4).reshape(P, receivers * heard_by, senders * sent_by)
+    shape = P, receivers * heard_by, senders * sent_by
+    if link.size < CHUNK or not link.flags.c_contiguous:
+        return link.transpose(2, 1, 3, 0, 4).reshape(shape)
+    rows = link.view(f"V{sent_by * link.itemsize}")  # a sender's antennas move as one item
+    return np.ascontiguousarray(rows.transpose(2, 1, 3, 0, 4)).view(link.dtype).reshape(shape)
+
+
+def as_link(matrices: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    """The inverse of `as_matrices`: a view with the link's own `shape`."""
+    senders, receivers, P, heard_by, sent_by = shape
+    return matrices.reshape(P, receivers, heard_by, senders, sent_by).transpose(3, 1, 0, 2, 4)
 
 
 def through_surfaces(

@@ -11,6 +11,7 @@ from emulator.base.arrays import ComplexArray, FloatArray, IntArray
 from emulator.channel.antennas import Antennas
 
 LIGHT_MPS = 299_792_458.0  # exact, since phases over many wavelengths depend on it
+MANY_LINKS = 512  # from which it is quicker to take one axis of space at a time
 
 
 def _nearest_copy(ground_m: FloatArray, wrap_m: FloatArray) -> FloatArray:
@@ -43,6 +44,15 @@ class Sites:
         if self.wrap_m is not None:
             offset_m[..., :2] = _nearest_copy(offset_m[..., :2], self.wrap_m)
         return offset_m
+
+    def distances_m(self, others_m: FloatArray) -> FloatArray:
+        """The lengths [site, other] of the vectors `towards` the other positions."""
+        if self.wrap_m is not None or len(others_m) * len(self.position_m) < MANY_LINKS:
+            towards = self.towards(others_m)
+            return np.sqrt((towards * towards).sum(axis=2))
+        axes = zip(self.position_m.T, others_m.T, strict=True)
+        x, y, z = (np.square(other - own[:, None]) for own, other in axes)
+        return np.sqrt(x + y + z)
 
     def gains(self, towards: FloatArray) -> FloatArray:
         """The amplitude [site, other, antenna] of stations' antennas, for offsets [site, other, 3].
@@ -79,21 +89,24 @@ class Sites:
         response: Any = np.exp(1j * np.pi * towards @ self.offsets.swapaxes(1, 2))
         return response * self.gains(towards) if self.antennas else response
 
-    def squinted(self, towards: FloatArray, ratios: FloatArray) -> NDArray[np.complex64]:
+    def squinted(
+        self, towards: FloatArray, ratios: FloatArray, scale: Any = 1.0
+    ) -> NDArray[np.complex64]:
         """The array response [site, other, p, antenna] at frequencies that are these `ratios` [p]
-        of the carrier. A grid's is the product of a row's and a column's."""
+        of the carrier, times `scale` [site, other, p or 1, 1]. A grid's is the product of a row's
+        and a column's."""
 
         def along(offsets: FloatArray) -> NDArray[np.complex64]:
-            return phasors((towards @ offsets.swapaxes(1, 2))[:, :, None] * (ratios[:, None] / 2))
+            rad = np.pi * ratios[:, None] * offsets.swapaxes(1, 2)[:, :, None]
+            angles = (towards @ rad.reshape(len(rad), 3, -1)).astype(np.float32)
+            return _unit(angles.reshape(*towards.shape[:2], *rad.shape[2:]))
 
         if self.antennas:
-            return along(self.offsets) * self.gains(towards)[:, :, None].astype(np.float32)
-        if self.columns is None:
-            return along(self.offsets)
-        row, column = (
-            along(self.offsets[:, : self.columns]),
-            along(self.offsets[:, :: self.columns]),
-        )
+            scale = scale * self.gains(towards)[:, :, None].astype(np.float32)
+        if self.antennas or self.columns is None:
+            return along(self.offsets) * scale
+        row = along(self.offsets[:, : self.columns])
+        column = along(self.offsets[:, :: self.columns]) * scale
         grid = column[..., None] * row[..., None, :]
         return grid.reshape(*row.shape[:3], -1)[..., : self.shape[1]]
 
@@ -166,15 +179,20 @@ def squinted_line_of_sight(
     towards = tx.towards(rx.position_m)
     distance_m = np.linalg.norm(towards, axis=2, keepdims=True)
     towards = towards / np.maximum(distance_m, 1e-12)
-    arriving = rx.squinted(-towards.swapaxes(0, 1), ratios).swapaxes(0, 1)[..., None]
     common = (scale * phasors(-distance_m / wavelength_m)[..., None, None]).astype(np.complex64)
+    if not rx.offsets.any():  # a lone antenna has no phase of its own
+        return tx.squinted(towards, ratios, common[..., 0])[..., None, :]
+    arriving = rx.squinted(-towards.swapaxes(0, 1), ratios).swapaxes(0, 1)[..., None]
     return (common * arriving) * tx.squinted(towards, ratios)[..., None, :]
 
 
 def phasors(turns: FloatArray) -> NDArray[np.complex64]:
     """The numbers exp(j2π·turns). Whole turns are taken off in double precision, so single
     precision is enough for the rest."""
-    angle = ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
+    return _unit(((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32))
+
+
+def _unit(angle: NDArray[np.float32]) -> NDArray[np.complex64]:
     result = np.empty(angle.shape, np.complex64)
     result.real, result.imag = np.cos(angle), np.sin(angle)
     return result

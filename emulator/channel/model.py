@@ -40,7 +40,7 @@ class ChannelModel:
         lit_faces: Sites | None = None,  # of the surfaces, where the stations see other ones
         small_cells: tuple[Sites, dict[str, LinkType]] | None = None,  # with their own two links
     ) -> None:
-        self.surfaces, self._slot_s = lit_faces or surfaces, shared.slot_s
+        self.surfaces, self.slot_s = lit_faces or surfaces, shared.slot_s
         self._user_arrays = linear_arrays(np.empty((0, 3)), user_antennas)
 
         def link(name: str, kind: LinkType, tx: Sites, rx_antennas: int) -> AnyLink:
@@ -80,7 +80,7 @@ class ChannelModel:
         return self._incident_at(0)
 
     def slot_at(self, time_s: float) -> int:
-        return int((time_s + TIME_TOLERANCE_S) // self._slot_s)
+        return int((time_s + TIME_TOLERANCE_S) // self.slot_s)
 
     def arrays(self, users: Positions) -> Sites:
         """The users' antennas."""

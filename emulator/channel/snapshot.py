@@ -124,17 +124,34 @@ def added_by_surfaces(
     """What the surfaces add to the direct channel [s, b, k, p, u, m], under each of several
     settings [s, r, n]. `matrices_of` may keep the first hop's matrices from call to call."""
     if reach := reach_of(channels):
-        return reach.added(channels.reflected, settings)
+        total = np.zeros((len(settings), *channels.direct.shape), channels.reflected.dtype)
+        reach.add(channels.reflected, settings, total)
+        return total
     B, K, P, U, M = channels.direct.shape
     added = under_settings(channels.reflected, settings, matrices_of(channels.incident))
     return added.reshape(len(settings), P, K, U, B, M).transpose(0, 4, 2, 1, 3, 5)
 
 
-def end_to_end(channels: Channels, reflection: ComplexArray) -> ComplexArray:
-    """The channel [b, k, p, u, m] of `Channels.effective`, for coefficients that need no check."""
-    if not reflection.size:
-        return channels.direct.copy()
-    return channels.direct + added_by_surfaces(channels, reflection[None])[0]
+def end_to_end(
+    channels: Channels,
+    reflection: ComplexArray,
+    direct: bool = True,
+    matrices_of: Callable[[ComplexArray], ComplexArray] = as_matrices,
+) -> ComplexArray:
+    """The channel [b, k, p, u, m] of `Channels.effective`, for coefficients that need no check,
+    with or without the `direct` paths."""
+    reach = reach_of(channels)
+    if direct and not (reach and reach.direct is not None):
+        total = channels.direct.copy()
+    else:
+        total = np.zeros(channels.direct.shape, channels.direct.dtype)
+        if direct and reach:
+            total[reach.direct] = channels.direct[reach.direct]
+    if reflection.size and reach:
+        reach.add(channels.reflected, reflection[None], total[None])
+    elif reflection.size:
+        total += added_by_surfaces(channels, reflection[None], matrices_of)[0]
+    return total
 
 
 def with_pairs_only(channels: Channels, pairs: BoolArray) -> Channels:

@@ -1,4 +1,4 @@
-"""The hops of a large network, of which most links are left out and are zero.
+"""The channels of a large network, of which most links are left out and are zero.
 
 The arrays keep their whole shape, so that any code can read them. Code that knows which links
 exist touches only those, and the others then take neither time nor memory.
@@ -67,21 +67,24 @@ class FirstHop:
 
 @dataclass(frozen=True, eq=False)
 class Reach:
-    """Which links of both hops exist."""
+    """Which links exist."""
 
     first_hop: FirstHop
     near: BoolArray  # [r, k]
+    direct: BoolArray | None = None  # [b, k]; None if all do
 
-    def added(self, reflected: ComplexArray, settings: ComplexArray) -> ComplexArray:
-        """What the surfaces add [s, b, k, p, u, m] under each of several settings [s, r, n]."""
-        (B, *_, M), (_, K, P, U, N) = self.first_hop.incident.shape, reflected.shape
-        total = np.zeros((len(settings), B, K, P, U, M), np.complex64)
+    def add(self, reflected: ComplexArray, settings: ComplexArray, total: ComplexArray) -> None:
+        """Add the paths through the surfaces to a contiguous `total` [s, b, k, p, u, m], under each
+        of several settings [s, r, n]."""
+        (S, B, K, P, U, M), N = total.shape, reflected.shape[-1]
+        links, settings = total.reshape(S, B * K, P * U * M), settings.astype(np.complex64)
         for r, (stations, first) in enumerate(self.first_hop.by_surface):
             if not len(users := np.flatnonzero(self.near[r])):
                 continue
             second = reflected[r, users].swapaxes(0, 1).astype(np.complex64, order="C")
-            for own, setting in zip(total, settings[:, r].astype(np.complex64), strict=True):
+            rows = (K * stations[:, None] + users).ravel()
+            for own, setting in zip(links, settings[:, r], strict=True):
                 paths = (second * setting).reshape(P, -1, N) @ first
-                paths = paths.reshape(P, len(users), U, len(stations), M)
-                own[stations[:, None], users] += paths.transpose(3, 1, 0, 2, 4)
-        return total.astype(reflected.dtype, copy=False)
+                by_antenna = paths.view(f"V{M * paths.itemsize}").reshape(P, len(users), U, -1)
+                by_link = np.ascontiguousarray(by_antenna.transpose(3, 1, 0, 2)).view(paths.dtype)
+                own[rows] = own.take(rows, axis=0) + by_link.reshape(len(rows), P * U * M)

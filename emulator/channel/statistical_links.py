@@ -218,18 +218,19 @@ class PlainLink:
 
     def _path_amplitude(self, rx: Sites) -> FloatArray:
         """The amplitude between the arrays' centres, without the stations' antennas."""
-        towards = self._tx.towards(rx.position_m)
-        distance_m = np.sqrt((towards * towards).sum(axis=2))
-        gain = self._gain(rx, distance_m) * self._tx.pattern(towards, distance_m)
+        gain = self._gain(rx, distance_m := self._tx.distances_m(rx.position_m))
+        if self._tx.facing is not None:
+            gain = gain * self._tx.pattern(self._tx.towards(rx.position_m), distance_m)
         if rx.facing is not None:
-            gain *= np.transpose(rx.pattern(-towards.swapaxes(0, 1), distance_m.T))
+            back = -self._tx.towards(rx.position_m).swapaxes(0, 1)
+            gain *= np.transpose(rx.pattern(back, distance_m.T))
         return np.sqrt(gain)[:, :, None, None, None]
 
     def _delays(self, rx: Sites) -> ComplexArray | float:
         """The phases [site, receiver, p, 1, 1] that the path's length gives across a band."""
         if self._offsets_hz is None:
             return 1.0
-        length_m = np.linalg.norm(self._tx.towards(rx.position_m), axis=2)
+        length_m = self._tx.distances_m(rx.position_m)
         turns = length_m[..., None] * (self._offsets_hz / -LIGHT_MPS)
         return np.asarray(phasors(turns), complex)[..., None, None]
 
@@ -284,7 +285,7 @@ class PlainLink:
         return channel
 
     def of_links(self, slot: int, rx: Sites, receivers: Positions, some: Nearest) -> ComplexArray:
-        """The channel [link, p, rx antenna, tx antenna] of `at`, from surfaces on some links."""
+        """The channel [link, p, rx antenna, tx antenna] of `at` on some links, without a panel."""
         amplitude, links = self._path_amplitude(rx) * self._delays(rx), some.links
         channel: ComplexArray = np.zeros((len(links[0]), *self._shape[1:]), receivers.precision)
         if self._fading:

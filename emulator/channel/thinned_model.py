@@ -3,24 +3,40 @@
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from emulator.base.arrays import FloatArray
+from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.channel.geometry import Sites
 from emulator.channel.model import ChannelModel
 from emulator.channel.snapshot import Channels, within_reach
 from emulator.channel.sparse import FirstHop, Reach, untouched_zeros
-from emulator.channel.statistical_links import StackedLinks
-from emulator.channel.thinning import Nearest, Thinning
+from emulator.channel.statistical_links import AnyLink, StackedLinks
+from emulator.channel.thinning import MOST_DRAWN, Nearest, Thinning, loudest
 from emulator.mobility.track import Key, Positions
 
 SURFACES_AT_ONCE = 16
-# Up to so many links, all are drawn, so that those which are kept fade as in the whole model.
-MOST_DRAWN = 100_000
+MOST_DIRECT = 0.25  # of the direct links; if more matter, whole arrays are quicker
 
 
 def _gains(amplitude: FloatArray) -> FloatArray:
     return np.square(amplitude[:, :, 0, 0, 0])
+
+
+class KeptShares(NamedTuple):
+    """The share of each type of link that exists."""
+
+    direct: float = 1.0
+    incident: float = 1.0
+    reflected: float = 1.0
+
+
+class _Kept(NamedTuple):
+    """The links to users that exist during one slot."""
+
+    surfaces: Nearest
+    stations: Nearest | None  # None if all do
 
 
 class ThinnedModel:
@@ -28,17 +44,29 @@ class ThinnedModel:
 
     takes_instants = incident_is_fixed = True
 
-    def __init__(self, model: ChannelModel, loudness: FloatArray, users: Positions) -> None:
+    def __init__(
+        self,
+        model: ChannelModel,
+        loudness: FloatArray,
+        users: Positions,
+        fewest_stations: int | None = None,
+    ) -> None:
         """`loudness` [b] is each station's power on a subcarrier over a user's noise. The `users`
-        stand where they first appear."""
+        stand where they first appear. Each keeps its direct links to at least `fewest_stations`,
+        or by default to all."""
         self._model, self.long_term, self.draw = model, model.long_term, model.draw
+        self._loudness, self._fewest_stations = loudness, fewest_stations
         incident = _gains(model.incident.amplitude(model.surfaces))
         self._thinning = Thinning(loudness[:, None] * incident * model.surfaces.shape[1])
         first = _gains(model.reflected.amplitude(model.arrays(users)))
         self._lit, self._draws_apart = self._thinning.lit(first), first.size > MOST_DRAWN
-        self.kept_shares = (
-            float(self._lit.mean()),
-            float(self._thinning.nearest(first).mask().mean()),
+        self._recent: dict[bytes, _Kept] = {}
+        surfaces, stations = self._kept_at(model.arrays(users))
+        direct = float(stations.mask().mean()) if stations else 1.0
+        if direct > MOST_DIRECT:
+            direct, self._fewest_stations = 1.0, None
+        self.kept_shares = KeptShares(
+            direct, float(self._lit.mean()), float(surfaces.mask().mean())
         )
 
     def within_blocks(self, within_hz: FloatArray) -> "ThinnedModel":
@@ -68,19 +96,44 @@ class ThinnedModel:
         assert incident is not None
         return FirstHop(incident, self._lit)
 
-    def _nearest(self, users: Positions) -> Nearest:
+    def _kept_at(self, users: Sites) -> _Kept:
+        surfaces = self._thinning.nearest(_gains(self._model.reflected.amplitude(users)))
+        if self._fewest_stations is None:
+            return _Kept(surfaces, None)
+        heard = _gains(self._model.direct.amplitude(users)).T * self._loudness
+        return _Kept(surfaces, loudest(heard, self._fewest_stations))
+
+    def _kept_in(self, slot: int, users: Positions) -> _Kept:
+        """Links are chosen where the users stand as the slot begins."""
         arrays, each = self._model.arrays(users), slice(None, None, users.instants)
-        indoors = None if arrays.indoors is None else arrays.indoors[each]
-        once = replace(arrays, position_m=arrays.position_m[each], indoors=indoors)
-        nearest = self._thinning.nearest(_gains(self._model.reflected.amplitude(once)))
-        return replace(nearest, instants=users.instants, drawn_apart=self._draws_apart)
+        places_m = [track.at(slot * self._model.slot_s)[0] for track in users.tracks]
+        once = replace(
+            arrays,
+            position_m=np.array(places_m) if places_m else arrays.position_m[each],
+            indoors=None if arrays.indoors is None else arrays.indoors[each],
+        )
+        key = b"".join(own.tobytes() for own in (once.position_m, once.indoors) if own is not None)
+        if key not in self._recent:  # a delayed estimate asks for an earlier slot in between
+            self._recent = dict([*self._recent.items()][-1:]) | {key: self._kept_at(once)}
+        return self._recent[key]
+
+    def _on_links(
+        self, link: AnyLink, slot: int, users: Positions, kept: Nearest
+    ) -> tuple[ComplexArray, BoolArray]:
+        """One type of link, which is zero unless it is `kept`, and where it exists."""
+        assert not isinstance(link, StackedLinks)
+        kept = replace(kept, instants=users.instants, drawn_apart=self._draws_apart)
+        values, exists = link.of_links(slot, self._model.arrays(users), users, kept), kept.mask()
+        whole = untouched_zeros((*exists.shape, *values.shape[1:]), values.dtype)
+        whole[kept.links] = values
+        return whole, exists
 
     def at(self, time_s: float, users: Positions) -> Channels:
-        model, nearest = self._model, self._nearest(users)
-        slot, arrays, near = model.slot_at(time_s), model.arrays(users), nearest.mask()
-        assert not isinstance(model.reflected, StackedLinks)
-        values = model.reflected.of_links(slot, arrays, users, nearest)
-        reflected = untouched_zeros((*near.shape, *values.shape[1:]), values.dtype)
-        reflected[nearest.links] = values
-        direct = model.direct.at(slot, arrays, users)
-        return within_reach(direct, reflected, Reach(self._first_hop, near))
+        model, slot, heard = self._model, self._model.slot_at(time_s), None
+        surfaces, stations = self._kept_in(slot, users)
+        reflected, near = self._on_links(model.reflected, slot, users, surfaces)
+        if stations:
+            direct, heard = self._on_links(model.direct, slot, users, stations)
+        else:
+            direct = model.direct.at(slot, model.arrays(users), users)
+        return within_reach(direct, reflected, Reach(self._first_hop, near, heard))

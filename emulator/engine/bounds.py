@@ -11,7 +11,7 @@ import numpy as np
 from emulator.base.arrays import FloatArray
 from emulator.channel.band import LinkRate
 from emulator.medium.medium import Delivery
-from emulator.medium.transmission import Forecast, Transmission, streams_of
+from emulator.medium.transmission import Forecast, Transmission
 from emulator.mobility.track import Visit
 
 
@@ -53,7 +53,7 @@ class HardeningBound:
     ) -> None:
         """A stream's phase is free, so each is turned as the network's estimate says."""
         assert delivery.moments
-        believed = streams_of(forecast.channel, sent.direction.beams(sent))
+        believed = sent.direction.beams(sent).streams(forecast.channel)
         expected = sent.direction.gains(sent, believed, None)[0]
         (gain, power), served = delivery.moments, expected != 0
         gain = gain * np.exp(-1j * np.angle(expected)) * served

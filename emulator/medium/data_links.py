@@ -10,34 +10,32 @@ from typing import Any, Protocol
 from numpy.typing import NDArray
 
 from emulator.base.arrays import ComplexArray
-from emulator.channel.cascade import as_matrices, through_surfaces
-from emulator.channel.snapshot import Channels, added_by_surfaces
+from emulator.channel.cascade import through_surfaces
+from emulator.channel.snapshot import Channels, end_to_end
+from emulator.channel.streams import Beams, at_each_point
 
 
 class DataSamples(Protocol):
-    def streams(self, beams: ComplexArray, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
-        """Each stream at each antenna [p, (k, u), j], under the `beams` [block, (b, m), j] and the
-        coefficients [r, n], with or without the `direct` paths."""
-
-
-def _at_each_point(beams: ComplexArray, points: int, dtype: Any) -> NDArray[Any]:
-    return beams.astype(dtype, copy=False).repeat(points // len(beams), axis=0)
+    def streams(self, beams: Beams, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
+        """Each stream at each antenna [p, k, u, j], under the `beams` and the coefficients [r, n],
+        with or without the `direct` paths."""
 
 
 @dataclass(frozen=True, eq=False)
 class AllLinks:
-    """Every link, as matrices. The beams come first, since streams are fewer than antennas."""
+    """Every link. The beams come first, since streams are fewer than antennas."""
 
-    direct: NDArray[Any]  # [p, (k, u), (b, m)]
+    direct: NDArray[Any]  # [b, k, p, u, m]
     reflected: NDArray[Any]  # [p, (k, u), (r, n)]
     incident: NDArray[Any]  # [p, (r, n), (b, m)]
 
-    def streams(self, beams: ComplexArray, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
-        beams = _at_each_point(beams, len(self.direct), self.direct.dtype)
-        heard = self.direct @ beams * direct
+    def streams(self, beams: Beams, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
+        heard = beams.streams(self.direct if direct else 0 * self.direct)
         if reflection.size:
-            lit, coefficients = self.incident @ beams, reflection.ravel().astype(beams.dtype)
-            heard += through_surfaces(self.reflected, coefficients, lit, scale_first=True)
+            lit = self.incident @ at_each_point(beams.matrices, len(heard), heard.dtype)
+            coefficients = reflection.ravel().astype(heard.dtype)
+            added = through_surfaces(self.reflected, coefficients, lit, scale_first=True)
+            heard += added.reshape(heard.shape)
         return heard
 
 
@@ -47,8 +45,5 @@ class LinksInReach:
 
     channels: Channels
 
-    def streams(self, beams: ComplexArray, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
-        combined = self.channels.direct * direct
-        if reflection.size:
-            combined += added_by_surfaces(self.channels, reflection[None])[0]
-        return as_matrices(combined) @ _at_each_point(beams, combined.shape[2], combined.dtype)
+    def streams(self, beams: Beams, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
+        return beams.streams(end_to_end(self.channels, reflection, direct))

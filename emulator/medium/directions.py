@@ -5,20 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.channel.cascade import as_matrices
+from emulator.channel.ageing import interpolated
+from emulator.channel.cascade import as_link
 from emulator.channel.snapshot import Channels, end_to_end, reach_of
-from emulator.medium.transmission import Forecast, Known, Transmission, streams_of
+from emulator.channel.streams import Beams
+from emulator.medium.transmission import Forecast, Known, Transmission
 from emulator.precoding.combining import uplink_rates
 from emulator.precoding.fast import rates_of_streams, scored
 from emulator.precoding.phase_search import send_beams
 from emulator.precoding.problem import Senders
-from emulator.precoding.rates import MANY_USERS, receive, station_powers_w, stream_rates
+from emulator.precoding.rates import (
+    MANY_USERS,
+    interpolated_rates,
+    receive,
+    station_powers_w,
+    stream_rates,
+)
 from emulator.surface.models import ActiveSurface
-
-
-def _stacked(w: ComplexArray, scale: float) -> ComplexArray:
-    B, P, K, M = w.shape
-    return w.transpose(1, 0, 3, 2).reshape(P, B * M, K) * scale
 
 
 def _is_crowded(channels: Channels) -> bool:
@@ -41,18 +44,18 @@ class Downlink:
     ) -> tuple[Transmission, Forecast]:
         channels, pairs, setting, *_ = known
         if not self.amplifier and (reach_of(channels) or _is_crowded(channels)):
-            believed = as_matrices(end_to_end(channels, setting))
-            streams = streams_of(believed, _stacked(w, self.noise_w**-0.5))
-            forecast = Forecast(rates_of_streams(streams), believed)
+            believed = end_to_end(channels, setting)
+            rates = rates_of_streams(Beams(w, self.noise_w**-0.5).streams(believed))
         elif self.amplifier:
+            believed = end_to_end(channels, setting)
             rates = stream_rates(channels, w, setting, self.noise_w, self.amplifier)
-            forecast = Forecast(rates, as_matrices(end_to_end(channels, setting)))
         else:
-            forecast = Forecast(*scored(channels, pairs, w, setting, self.noise_w))
-        return Transmission(self, w, reflection), forecast
+            rates, matrices = scored(channels, pairs, w, setting, self.noise_w)
+            believed = as_link(matrices, channels.direct.shape)
+        return Transmission(self, w, reflection), Forecast(rates, believed)
 
-    def beams(self, sent: Transmission) -> ComplexArray:
-        return _stacked(sent.w, self.noise_w**-0.5)
+    def beams(self, sent: Transmission) -> Beams:
+        return Beams(sent.w, self.noise_w**-0.5)
 
     def rates(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None
@@ -61,6 +64,17 @@ class Downlink:
             return rates_of_streams(streams)
         sinr = [receive(own, added_noise)[0] for own in streams.reshape(-1, *streams.shape[-4:])]
         return np.log1p(sinr).reshape(streams.shape[:-2]) / np.log(2)
+
+    def rates_over_time(
+        self,
+        sent: Transmission,
+        samples: ComplexArray,
+        mixing: ComplexArray,
+        added_noise: ComplexArray | None,
+    ) -> FloatArray:
+        if samples.shape[-1] > MANY_USERS:
+            return interpolated_rates(samples, mixing, 0.0 if added_noise is None else added_noise)
+        return self.rates(sent, interpolated(samples, mixing), added_noise)
 
     def gains(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None
@@ -97,17 +111,26 @@ class Uplink:
         if known.user_power_w is not None:
             user_beams = user_beams * np.sqrt(known.user_power_w / self.user_power_w)[:, None]
         sent = Transmission(self, w, reflection, user_beams, self.user_power_w)
-        rates = self.rates(sent, streams_of(believed, self.beams(sent)), None)
-        return sent, Forecast(rates, believed)
+        channel = as_link(believed, known.channels.direct.shape)
+        return sent, Forecast(self.rates(sent, self.beams(sent).streams(channel), None), channel)
 
-    def beams(self, sent: Transmission) -> ComplexArray:
-        return _stacked(sent.w, (sent.user_power_w / (sent.w.shape[1] * self.noise_w)) ** 0.5)
+    def beams(self, sent: Transmission) -> Beams:
+        return Beams(sent.w, (sent.user_power_w / (sent.w.shape[1] * self.noise_w)) ** 0.5)
 
     def rates(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None
     ) -> FloatArray:
         assert sent.user_beams is not None
         return uplink_rates(streams, sent.user_beams, (np.abs(sent.w) ** 2).sum(axis=(0, 3)))
+
+    def rates_over_time(
+        self,
+        sent: Transmission,
+        samples: ComplexArray,
+        mixing: ComplexArray,
+        added_noise: ComplexArray | None,
+    ) -> FloatArray:
+        return self.rates(sent, interpolated(samples, mixing), added_noise)
 
     def gains(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None

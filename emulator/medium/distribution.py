@@ -1,5 +1,6 @@
 """The distribution of one slot's channels, for a network that is given it (`csi.gains: known`)."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -15,7 +16,8 @@ from emulator.mobility.track import Positions, Visit
 
 
 def _powers(link: ComplexArray) -> FloatArray:
-    return np.square(link.view(float)).sum(axis=(2, 3, 4)) / max(np.prod(link.shape[2:]), 1)
+    flat = link.reshape(*link.shape[:2], math.prod(link.shape[2:])).view(float)
+    return np.vecdot(flat, flat) / max(flat.shape[2] // 2, 1)
 
 
 def mean_gains(channels: Channels, elements: int = 1) -> FloatArray:

@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, realigned
-from emulator.channel.ageing import STILL_RAD, nodes_for
-from emulator.channel.cascade import as_matrices
+from emulator.channel.ageing import STILL_RAD, interpolated, nodes_for
 from emulator.channel.mcs import Decoded
 from emulator.channel.snapshot import Channels, end_to_end, reach_of, trusted
+from emulator.channel.streams import Beams
 from emulator.medium.airtime import Airtime
 from emulator.medium.bursts import Burst, spread
 from emulator.medium.distribution import Distribution
@@ -27,9 +27,9 @@ from emulator.medium.pilot_reception import (
     signal_over_time,
     with_noise,
 )
-from emulator.medium.relative_errors import measured
+from emulator.medium.relative_errors import measured, measured_where, relative_error
 from emulator.medium.sweeps import BeamSweep, PanelSweep, beam_symbols, reported_dbm, swept_signal
-from emulator.medium.transmission import Transmission, streams_of
+from emulator.medium.transmission import Transmission
 from emulator.medium.world import TrueSlot
 from emulator.mobility.track import Positions, Visit
 from emulator.precoding.rates import MANY_USERS, amplified_noise
@@ -105,11 +105,9 @@ class Medium:
         )
 
     def _combined(self, reflection: ComplexArray, offset_s: float = 0.0) -> ComplexArray:
-        direct = self._equipment.paths(self._truth.channels(offset_s)).direct[:, self._senders]
-        if not reflection.size:
-            return direct.copy()
-        added = self._truth.reflected_part(reflection, offset_s)[:, self._senders]
-        return np.add(direct, added, order="C")
+        """The senders' end-to-end channel [b, k, p, u, m], which must not be changed."""
+        everyone = self._truth.combined(reflection, offset_s, self._equipment.paths.direct)
+        return np.ascontiguousarray(everyone[:, self._senders])
 
     @property
     def sizes(self) -> tuple[int, ...]:
@@ -139,8 +137,10 @@ class Medium:
 
     def glimpse(self, link: str, how: Glimpse, kept: BoolArray | None = None) -> ComplexArray:
         """One of the three links with its error, where `kept` on its two leading axes."""
-        channels = self._channels(how.offset_s)
-        if (reach := reach_of(channels)) and kept is not None:
+        reach = reach_of(channels := self._channels(how.offset_s))
+        if reach and link == "direct" and reach.direct is not None:
+            return measured_where(reach.direct, channels.direct, how.delta, how.rng)
+        if reach and kept is not None:
             kept = kept & (reach.first_hop.lit if link == "incident" else reach.near)
         return measured(getattr(channels, link), how.delta, how.rng, kept)
 
@@ -152,7 +152,7 @@ class Medium:
     def glimpse_combined(self, commanded: ComplexArray, how: Glimpse) -> ComplexArray:
         """The end-to-end channel [b, k, p, u, m] with its error."""
         combined = self._combined(self._hardware.realised(commanded), how.offset_s)
-        return measured(combined, how.delta, how.rng, None)
+        return measured(combined.copy(), how.delta, how.rng, None)
 
     # Real pilots
 
@@ -208,7 +208,7 @@ class Medium:
         else:
             combined = self._combined(reflection, offset_s)[..., None]
             if plan.are_orthogonal:
-                return despread(combined, plan, [], self._equipment.noise_w, rng)
+                return despread(combined.copy(), plan, [], self._equipment.noise_w, rng)
             signal = spread(combined, plan.codes)
         received, floor_w = self._with_noise(signal, plan, reflection, rng)
         return Burst(received, plan.codes, book, floor_w, plan.users, [])
@@ -367,14 +367,14 @@ class Medium:
             ratio = amplifier.noise_w / self._equipment.noise_w
             added_noise = amplified_noise(channels, reflection, ratio)
         streams = self._data_streams(direction.beams(sent), reflection)
-        weights = np.ones(1)
         if self.changes:
             mixing, weights = self._equipment.duplex.data_rule(
                 self._truth.turn_rad, overhead, self._truth.fineness
             )
-            mixed = mixing.astype(streams.dtype, copy=False) @ streams.reshape(len(streams), -1)
-            streams = mixed.reshape(-1, *streams.shape[1:])
-        shannon = direction.rates(sent, streams, added_noise)
+            shannon = direction.rates_over_time(sent, streams, mixing, added_noise)
+            streams = interpolated(streams, mixing) if with_moments else streams
+        else:
+            shannon, weights = direction.rates(sent, streams, added_noise), np.ones(1)
         decoded = sent.blocks.decoded(shannon, weights, overhead) if sent.blocks else None
         rates = decoded.rates if decoded else weights @ self._equipment.link(shannon).mean(axis=1)
         power_w = direction.power_w(sent, self.stations_down)
@@ -384,17 +384,17 @@ class Medium:
             moments = np.einsum("i,i...->...", weights, gain), np.tensordot(weights, power, 1)
         return Delivery(rates, power_w, amplifier_w, reflection, moments, decoded)
 
-    def _data_streams(self, beams: ComplexArray, reflection: ComplexArray) -> ComplexArray:
+    def _data_streams(self, beams: Beams, reflection: ComplexArray) -> ComplexArray:
         """The streams [instant, point, p, k, u, j] at each of the slot's samples, and at each point
         of a block under that block's one precoder."""
-        (P, _, K), parts = beams.shape, []
+        (_, P, K, _), parts = beams.w.shape, []
         if self._truth.blocks_are_flat:
-            parts.append(streams_of(as_matrices(self._combined(reflection)), beams)[None, None])
+            parts.append(beams.streams(self._combined(reflection))[None, None])
         if self.changes or not self._truth.blocks_are_flat:
             heard = self._truth.data_samples.streams(
                 beams, reflection, self._equipment.paths.direct
             )
-            shape = P, len(heard) // P, K, -1, self._channels().direct.shape[3], K
+            shape = P, len(heard) // P, K, -1, heard.shape[2], K
             parts.append(heard.reshape(shape).transpose(3, 1, 0, 2, 4, 5))
         if K > MANY_USERS:  # the samples' own precision is enough, and much quicker
             return np.concatenate(parts, dtype=parts[-1].dtype)
@@ -403,16 +403,14 @@ class Medium:
     def estimation_error(
         self, believed: ComplexArray, delivery: Delivery, overhead: float, sounded: BoolArray
     ) -> float:
-        """The normalised mean squared error (NMSE) of an end-to-end estimate [p, (k, u), (b, m)].
+        """The normalised mean squared error (NMSE) of an end-to-end estimate [b, k, p, u, m].
 
         For every estimator it is taken in the middle of the data, to the nearest tenth of a slot.
         Only the `sounded` users [k] count, and it is 0 where there is no channel.
         """
         middle = sum(self._equipment.duplex.data_span(overhead)) / 2
         offset_s = round(middle, 1) * self._equipment.slot_s * self.changes
-        real = as_matrices(self._combined(delivery.reflection, offset_s))
+        real = self._combined(delivery.reflection, offset_s)
         if not sounded.all():
-            own = sounded.repeat(real.shape[1] // len(sounded))
-            real, believed = real[:, own], believed[:, own]
-        error, power = (float(np.vdot(each, each).real) for each in (believed - real, real))
-        return error / power if power else 0.0
+            real, believed = real[:, sounded], believed[:, sounded]
+        return relative_error(believed, real)

@@ -30,7 +30,8 @@ def signal_over_time(
     parts = zip(heard, weights, strict=True)
     if weights.shape[2] == 1:
         return spread(reduce(np.add, (own * weight[:, 0] for own, weight in parts)), codes)
-    return reduce(np.add, (spread(own, codes) * weight for own, weight in parts))
+    each = (spread(own, codes.astype(own.dtype)) * weight for own, weight in parts)
+    return reduce(np.add, each)
 
 
 def columns_over_time(columns: Iterator[ComplexArray], weights: FloatArray) -> ComplexArray:

@@ -10,6 +10,7 @@ from emulator.base.arrays import BoolArray, ComplexArray
 from emulator.base.randomness import complex_normal
 from emulator.channel.cascade import CHUNK
 from emulator.channel.sparse import untouched_zeros
+from emulator.channel.thinning import MOST_DRAWN
 
 
 def with_error(array: ComplexArray, delta: float, draws: NDArray[Any]) -> ComplexArray:
@@ -48,3 +49,25 @@ def measured(
             rng.standard_normal(dtype=np.float32, out=own)
         found[rows, columns] = with_error(part, delta / 2, draws.view(np.complex64)[..., 0])
     return found
+
+
+def measured_where(
+    exists: BoolArray, array: ComplexArray, delta: float, rng: np.random.Generator | None
+) -> ComplexArray:
+    """All links with their errors, of an array that is zero except where a link `exists`. If there
+    are very many links, no errors are drawn for the others."""
+    if exists.size <= MOST_DRAWN:
+        return measured(array, delta, rng, None)
+    found = untouched_zeros(array.shape)
+    found[exists] = measured(array[exists], delta, rng, None)
+    return found
+
+
+def relative_error(estimate: ComplexArray, truth: ComplexArray) -> float:
+    """The power of an estimate's error over that of the `truth`, or 0 if that has none."""
+    error, step = 0.0, max(CHUNK // max(truth[0].size, 1), 1)
+    for part in (slice(first, first + step) for first in range(0, len(truth), step)):
+        wrong = estimate[part] - truth[part]
+        error += float(np.vdot(wrong, wrong).real)
+    power = float(np.vdot(truth, truth).real)
+    return error / power if power else 0.0

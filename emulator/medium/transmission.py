@@ -7,6 +7,7 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.mcs import Blocks
 from emulator.channel.measurement import Measurement
 from emulator.channel.snapshot import Channels
+from emulator.channel.streams import Beams
 from emulator.precoding.problem import Precoding, Senders
 
 
@@ -42,7 +43,7 @@ class Forecast(NamedTuple):
     """What a transmission would achieve if the estimate were true."""
 
     rates: FloatArray  # [p, k], Shannon's
-    channel: ComplexArray  # end to end [p, (k, u), (b, m)]
+    channel: ComplexArray  # end to end [b, k, p, u, m]
 
 
 class Direction(Protocol):
@@ -60,14 +61,23 @@ class Direction(Protocol):
     ) -> tuple[Transmission, Forecast]:
         """What goes on the air under `w` and the commands to the surfaces, and what it promises."""
 
-    def beams(self, sent: Transmission) -> ComplexArray:
-        """The matrix [p, (b, m), j] that takes a channel to its streams, in units of the noise."""
+    def beams(self, sent: Transmission) -> Beams:
+        """The beams that take a channel to its streams, in units of the noise."""
 
     def rates(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None
     ) -> FloatArray:
         """Shannon's rates [..., p, k] of streams [..., p, k, u, j], in the receivers' own noise and
         in the covariance `added_noise` [p, k, u, u] that amplifiers bring."""
+
+    def rates_over_time(
+        self,
+        sent: Transmission,
+        samples: ComplexArray,
+        mixing: ComplexArray,
+        added_noise: ComplexArray | None,
+    ) -> FloatArray:
+        """The `rates` [time, ..., p, k] of the streams that are `interpolated` from these."""
 
     def gains(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None
@@ -77,9 +87,3 @@ class Direction(Protocol):
 
     def power_w(self, sent: Transmission, stations_down: list[int]) -> float:
         """The power that all senders radiate."""
-
-
-def streams_of(channel: ComplexArray, beams: ComplexArray) -> ComplexArray:
-    """Each stream j at each user's antennas [p, k, u, j], from a channel [p, (k, u), (b, m)]."""
-    P, _, K = beams.shape
-    return (channel @ beams).reshape(P, K, -1, K)

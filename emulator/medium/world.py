@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.ageing import instants, interpolation, resolved_share, rounded_up
 from emulator.channel.cascade import as_matrices
-from emulator.channel.snapshot import Channels, added_by_surfaces, reach_of, trusted
+from emulator.channel.snapshot import Channels, added_by_surfaces, end_to_end, reach_of, trusted
 from emulator.channel.source import ChannelSource
 from emulator.medium.data_links import AllLinks, DataSamples, LinksInReach
 from emulator.medium.distribution import Distribution
@@ -79,7 +79,7 @@ class TrueSlot:
         self._positions: dict[float, Positions] = {}
         self._channels: dict[float, Channels] = {}
         self._over_slot: dict[float, Channels] = {}
-        self._added: dict[tuple[float, bytes], ComplexArray] = {}
+        self._combined: dict[tuple[float, bool, bytes], ComplexArray] = {}
 
     def as_met(self, through: Callable[[World], World]) -> "TrueSlot":
         """The same slot in another view of its world."""
@@ -105,11 +105,14 @@ class TrueSlot:
         several settings [s, r, n]."""
         return added_by_surfaces(channels, settings, self._world.incident_matrices)
 
-    def reflected_part(self, reflection: ComplexArray, offset_s: float) -> ComplexArray:
-        """What the surfaces add [b, k, p, u, m]. A sounding and the data often share it."""
-        if (key := (offset_s, reflection.tobytes())) not in self._added:
-            [self._added[key]] = self.added_by_surfaces(self.channels(offset_s), reflection[None])
-        return self._added[key]
+    def combined(self, reflection: ComplexArray, offset_s: float, direct: bool) -> ComplexArray:
+        """The end-to-end channel [b, k, p, u, m], with or without the `direct` paths. A sounding
+        and the data often share it, so it is read-only."""
+        if (key := (offset_s, direct, reflection.tobytes())) not in self._combined:
+            channels, matrices_of = self.channels(offset_s), self._world.incident_matrices
+            self._combined[key] = end_to_end(channels, reflection, direct, matrices_of)
+            self._combined[key].flags.writeable = False
+        return self._combined[key]
 
     def distribution(self, paths: PathFilter, elements: int) -> Distribution:
         """The distribution of the slot's channels, of a source that has one."""
@@ -195,7 +198,7 @@ class TrueSlot:
         if reach_of(stacked):
             return LinksInReach(stacked)
         incident = self._world.data_incident_matrices(stacked.incident, stacked.direct.dtype)
-        return AllLinks(as_matrices(stacked.direct), as_matrices(stacked.reflected), incident)
+        return AllLinks(stacked.direct, as_matrices(stacked.reflected), incident)
 
 
 def _side_by_side(samples: list[Channels]) -> Channels:

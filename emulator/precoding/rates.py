@@ -1,10 +1,13 @@
 """What a precoder achieves on a channel (the paper's equations 8 and 9)."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from emulator.base.arrays import ComplexArray, FloatArray, checked
 from emulator.channel.snapshot import Channels, end_to_end, with_pairs_only
+from emulator.channel.streams import Beams
 from emulator.precoding.problem import (
     Problem,
     check_precision,
@@ -28,17 +31,49 @@ def receive(
 ) -> tuple[FloatArray, ComplexArray]:
     """The SINR [p, k] and the MMSE combiners [p, k, u] of streams j [p, k, u, j], which are heard
     in unit noise and in the `added` noise [p, k, u, u]."""
-    antennas, own = streams.shape[2], np.einsum("pkuk->pku", streams).astype(complex)
+    own, others = _own_and_others(streams)
+    return _mmse(own, np.vecdot(others[:, :, None], others[:, :, :, None]) + added)
+
+
+def _own_and_others(streams: ComplexArray) -> tuple[ComplexArray, ComplexArray]:
+    """Each user's own stream [..., k, u], and all streams [..., k, u, j] without it."""
     others = streams.astype(complex, order="C")  # in single precision the noise would be lost
-    np.einsum("pkuk->pku", others)[:] = 0
-    covariance = np.vecdot(others[:, :, None], others[:, :, :, None]) + (np.eye(antennas) + added)
+    diagonal = np.einsum("...kuk->...ku", others)
+    own, diagonal[:] = diagonal.copy(), 0
+    return own, others
+
+
+def _mmse(own: ComplexArray, interference: ComplexArray) -> tuple[FloatArray, ComplexArray]:
+    """`receive`, from each user's own stream [..., u] and the covariance [..., u, u] of all but
+    that and the unit noise."""
+    covariance = interference + np.eye(antennas := own.shape[-1])
     check_precision(np.abs(covariance).max())
     if antennas == 1:
         whitened = own / covariance[..., 0]
     else:
         whitened = np.linalg.solve(covariance, own[..., None])[..., 0]
-    sinr = np.einsum("pku,pku->pk", own.conj(), whitened).real
+    sinr = np.einsum("...u,...u->...", own.conj(), whitened).real
     return sinr, whitened / (1 + sinr[..., None])
+
+
+def interpolated_rates(
+    samples: ComplexArray, mixing: ComplexArray, added: ComplexArray | float = 0.0
+) -> FloatArray:
+    """Shannon's rates [time, ..., k] of the streams that `mixing` [time, instant] makes of their
+    samples [instant, ..., k, u, j]. The interference is summed once for each pair of instants, so
+    no time needs every stream at every user."""
+    instants, *leading, K, U, _ = samples.shape
+    by_subcarrier = samples.reshape(instants, -1, K, U, K).transpose(1, 2, 0, 3, 4)
+    own: Any = np.empty((len(by_subcarrier), K, instants * U), complex)
+    products: Any = np.empty((*own.shape, instants * U), complex)
+    for p, streams in enumerate(by_subcarrier):  # one at a time stays in the cache
+        own[p], others = _own_and_others(streams.reshape(K, -1, K))
+        np.vecdot(others[:, None], others[:, :, None], out=products[p])
+    signal: Any = np.tensordot(mixing, own.reshape(*leading, K, instants, U), (1, -2))
+    products = products.reshape(*leading, K, instants, U, instants, U)
+    pairs = mixing[:, :, None] * mixing[:, None].conj()
+    interference: Any = np.tensordot(pairs, products, ((1, 2), (-4, -2)))
+    return np.log1p(np.maximum(_mmse(signal, interference + added)[0], 0)) / np.log(2)
 
 
 def station_powers_w(w: ComplexArray) -> FloatArray:
@@ -63,14 +98,11 @@ def stream_rates(
     surface: Surface = PASSIVE,
 ) -> FloatArray:
     """Shannon's rate [p, k] of each stream, in bit/s/Hz."""
-    B, P, K, M = w.shape
     combined = end_to_end(channels, reflection) if reflection.size else channels.direct
-    channel = combined.transpose(2, 1, 3, 0, 4).reshape(P, -1, B * M)
-    streams = channel @ w.transpose(1, 0, 3, 2).reshape(P, B * M, K) / np.sqrt(noise_w)
     added: ComplexArray | float = 0.0
     if isinstance(surface, ActiveSurface) and reflection.size:
         added = amplified_noise(channels, reflection, surface.noise_w / noise_w)
-    sinr, _ = receive(streams.reshape(P, K, -1, K), added)
+    sinr, _ = receive(Beams(w, noise_w**-0.5).streams(combined), added)
     return np.log1p(sinr) / np.log(2)
 
 

@@ -53,9 +53,12 @@ def _coupling(problem: Problem) -> _Coupling:
 
 def _in_a_row(shares: FloatArray) -> IntArray:
     """The users in an order in which neighbours share stations [b, k], by the Fiedler vector."""
+    from scipy.linalg import eigh  # slow to import
+
     affinity = shares.T @ shares
     scale = (affinity.sum(axis=1) + 1e-300) ** -0.5
-    return np.argsort(scale * np.linalg.eigh(scale[:, None] * affinity * scale)[1][:, -2])
+    _, second = eigh(scale[:, None] * affinity * scale, subset_by_index=[len(scale) - 2] * 2)
+    return np.argsort(scale * second[:, 0])
 
 
 def _halved(coupling: _Coupling, region: Region) -> tuple[float, list[Region]]:
@@ -80,7 +83,8 @@ def _halved(coupling: _Coupling, region: Region) -> tuple[float, list[Region]]:
         return (2 * worth[:, cuts - 1] > worth[:, -1:]).T
 
     def across(side: BoolArray, gains: FloatArray) -> FloatArray:
-        return np.where(is_first, ~side @ gains, side @ gains)
+        first = side.astype(float) @ gains
+        return np.where(is_first, np.maximum(gains.sum(axis=0) - first, 0), first)
 
     stations, surfaces = on_first_side(useful), on_first_side(by_surface)
     kept = totals - across(stations, useful) - across(surfaces, by_surface)
@@ -97,10 +101,10 @@ def _halved(coupling: _Coupling, region: Region) -> tuple[float, list[Region]]:
 
 
 def regions(problem: Problem) -> list[Region]:
-    """Regions that hold all stations, users and surfaces. The largest is cut in two for as long as
-    the loss stays within `MOST_LOSS`, so a network that is coupled throughout stays whole."""
+    """Regions that hold all stations, users and surfaces in use. The largest is cut in two for as
+    long as the loss stays within `MOST_LOSS`, so a network coupled throughout stays whole."""
     (B, K), coupling = problem.channels.direct.shape[:2], _coupling(problem)
-    whole = Region(np.arange(B), np.arange(K), np.arange(len(problem.reflection)))
+    whole = Region(np.arange(B), np.arange(K), np.flatnonzero(problem.pairs.any(axis=0)))
     allowed = MOST_LOSS * coupling.values(coupling.useful.sum(axis=0), 0.0, whole.users).sum()
     waiting, done = [whole], []
     while waiting:

@@ -11,6 +11,7 @@ from emulator.assembly.true_channels import thinned
 from emulator.base.randomness import Streams
 from emulator.channel.fading import WAVES
 from emulator.channel.spatial import ARRIVALS
+from emulator.channel.thinned_model import KeptShares
 from emulator.csi.estimators.kalman import ORDER, TURNS
 from emulator.csi.paper.tracking import TAPS
 from emulator.preflight.scenes import tracing_bytes
@@ -39,8 +40,8 @@ class _Links(NamedTuple):
     reflected: float
 
 
-def _kept_shares(scenario: Scenario, population: Population | None) -> tuple[float, ...]:
-    """The shares of the two hops that take memory. Until the users are known, none."""
+def _kept_shares(scenario: Scenario, population: Population | None) -> KeptShares:
+    """The shares of the links whose fading takes memory. Until the users are known, none."""
     channel = scenario.channel
     is_sparse = all(
         not (csi_of(scenario, name).is_real or scheme.tracking)
@@ -50,11 +51,11 @@ def _kept_shares(scenario: Scenario, population: Population | None) -> tuple[flo
     is_scattered = not physics.link_type(scenario, "reflected").rician_factor
     is_plain = channel.fading == "doppler" and is_scattered and channel.reflected.los != "random"
     if not (shortcuts.may_thin(scenario) and is_sparse and is_plain):
-        return 1.0, 1.0
+        return KeptShares()
     if population is None:
-        return 0.0, 0.0
+        return KeptShares(0.0, 0.0, 0.0)
     model = thinned(scenario, population, Streams(scenario.seed))
-    return model.kept_shares if model else (1.0, 1.0)
+    return model.kept_shares if model else KeptShares()
 
 
 def _true_channels(scenario: Scenario, links: _Links, users: int) -> float:
@@ -125,8 +126,10 @@ def memory_estimate(scenario: Scenario, users: int, population: Population | Non
     B, ports, R, N, K, U, P = (float(size) for size in physics.sizes(scenario, users).values())
     is_swept = scenario.base_stations.are_swept  # the true channels are then the elements'
     M = float(physics.station_sites(scenario).shape[1]) if is_swept else ports
-    first, second = _kept_shares(scenario, population)
-    links = _Links(K * P * U * B * M, first * B * R * P * N * M, second * K * P * U * R * N)
+    direct, first, second = _kept_shares(scenario, population)
+    links = _Links(
+        direct * K * P * U * B * M, first * B * R * P * N * M, second * K * P * U * R * N
+    )
     streams = _COMPLEX * P * K * U * (K * (2 + 10 * ages(scenario)) + 6 * B * ports + 3 * U)
     kept, passing = zip(
         *(_scheme(scenario, n, links, users) for n in scenario.schemes), strict=True

@@ -21,6 +21,7 @@ from emulator import (
     sum_rate,
 )
 from emulator.assembly import shortcuts
+from emulator.channel import thinned_model
 from emulator.precoding import regions
 from emulator.results.spread import user_means
 from emulator.study.convergence import convergence
@@ -270,6 +271,7 @@ def test_a_large_networks_shortcuts_work_with_every_feature(data):
         for name in ("MANY_SURFACES", "MANY_STATIONS", "MOST_KEPT"):
             patch.setattr(shortcuts, name, 1)
         patch.setattr(regions, "FEWEST_USERS", 1)
+        patch.setattr(thinned_model, "MOST_DIRECT", 1)
         thin = run(loaded(data)).slots.groupby("scheme").sum_rate.mean()
     # A search can magnify the least change, so only the scheme that has none is compared.
     assert np.isfinite(thin).all() and thin["plain"] == pytest.approx(whole["plain"], rel=0.02)

@@ -13,6 +13,7 @@ from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.channel import sparse, thinned_model
 from emulator.channel.snapshot import reach_of, trusted
+from emulator.medium import relative_errors
 from emulator.mobility.track import Positions
 from emulator.planning.variants import edited
 from emulator.precoding.problem import snapshot_problem
@@ -95,6 +96,52 @@ def test_rates_stay_within_two_percent(keys):
     thin, whole = (run(streets(0.08, shortcuts=on, **keys)).slots for on in (True, False))
     assert thin.sum_rate.mean() != whole.sum_rate.mean()
     assert thin.sum_rate.mean() == pytest.approx(whole.sum_rate.mean(), rel=0.02)
+
+
+def long_street(**keys):
+    """So long that a user hears under a quarter of the stations."""
+    scheme = {"matching": "strongest", "max_matched": 1, "candidates": 2, "serving": 3}
+    small = {"ris": {"elements": 2}, "radio": {"subcarriers": 2}}
+    return edited(street(40, scheme, 0.02), **small | keys)
+
+
+def test_far_stations_are_left_out_and_bring_under_a_hundredth_of_the_noise():
+    [thin], [whole] = (channels_of(long_street(shortcuts=on), 0.015) for on in (True, False))
+    kept = reach_of(thin).direct
+    assert kept.mean() < 0.25 and kept.sum(axis=0).min() >= 6 and not thin.direct[~kept].any()
+    assert np.allclose(thin.direct[kept], whole.direct[kept], rtol=1e-4, atol=1e-10)
+    lost_w = 1e-3 / 2 * np.square(np.abs(whole.direct - thin.direct)).mean(axis=(2, 3, 4))
+    assert lost_w.sum(axis=0).mean() < 0.01 * 1e-11
+    reflection = np.ones(thin.reflection_shape)
+    plain = trusted(**vars(thin)).effective(reflection)
+    assert np.allclose(thin.effective(reflection), plain, rtol=1e-4, atol=1e-10)
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        {"schemes": {"all_serve": {"matching": "strongest", "max_matched": 1}}},
+        {"csi": {"estimator": "lmmse", "pilot_power_dbm": 23, "sequences": 10}},
+        {"base_stations": {"pattern": "3gpp"}},
+    ],
+)
+def test_far_stations_stay_where_they_could_do_more_than_interfere(keys):
+    assert shortcuts.fewest_stations(long_street()) == 6
+    assert shortcuts.fewest_stations(long_street(**keys)) is None
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("errors_on_all_links", [True, False])
+def test_without_far_stations_rates_stay_within_two_percent(errors_on_all_links, monkeypatch):
+    monkeypatch.setattr(thinned_model, "MOST_DIRECT", 0)
+    whole = run(long_street()).slots
+    monkeypatch.undo()
+    if not errors_on_all_links:
+        monkeypatch.setattr(relative_errors, "MOST_DRAWN", 0)
+    thin = run(long_street()).slots
+    assert thin.sum_rate.mean() != whole.sum_rate.mean()
+    assert thin.sum_rate.mean() == pytest.approx(whole.sum_rate.mean(), rel=0.02)
+    assert thin.nmse.mean() == pytest.approx(whole.nmse.mean(), rel=0.1)
 
 
 def test_a_small_network_takes_none():

@@ -1,0 +1,77 @@
+"""What each user hears of each stream."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from emulator.base.arrays import ComplexArray, IntArray
+from emulator.channel.cascade import as_matrices
+
+GROUP = 32  # streams that are multiplied at once
+
+
+class _Group(NamedTuple):
+    """Some streams, and the stations that send any of them."""
+
+    streams: IntArray
+    stations: IntArray
+
+
+@dataclass(frozen=True, eq=False)
+class Beams:
+    """A precoder or a combiner `w` [b, p, j, m], times `scale`. Where each stream has only a few of
+    many stations, the zeros cost no arithmetic, and neither do users out of their reach."""
+
+    w: ComplexArray
+    scale: float
+
+    def _stacked(self, w: ComplexArray) -> ComplexArray:
+        B, P, J, M = w.shape
+        return w.transpose(1, 0, 3, 2).reshape(P, B * M, J) * self.scale
+
+    @cached_property
+    def matrices(self) -> ComplexArray:
+        """The beams as one matrix [(b, m), j] for each subcarrier."""
+        return self._stacked(self.w)
+
+    @cached_property
+    def _groups(self) -> list[_Group]:
+        """Groups of streams that share stations; none if one whole product is about as quick."""
+        B, _, J, _ = self.w.shape
+        if J <= 2 * GROUP:
+            return []
+        sends = (self.w != 0).any(axis=1).any(axis=2)
+        order = np.argsort(sends.argmax(axis=0), kind="stable")
+        parts = np.array_split(order, -(-J // GROUP))
+        groups = [_Group(own, np.flatnonzero(sends[:, own].any(axis=1))) for own in parts]
+        return groups if 3 * sum(len(own.stations) for own in groups) < B * len(groups) else []
+
+    def streams(self, channel: NDArray[Any]) -> NDArray[Any]:
+        """Each stream j at each user's antennas [p, k, u, j], in the precision of the `channel`
+        [b, k, p, u, m]. That may have several points on the axis p for each block of the beams."""
+        _, K, P, U, M = channel.shape
+
+        def product(link: NDArray[Any], beams: ComplexArray) -> NDArray[Any]:
+            heard = as_matrices(link) @ at_each_point(beams, P, channel.dtype)
+            return heard.reshape(P, link.shape[1], U, beams.shape[2])
+
+        if not self._groups:
+            return product(channel, self.matrices)
+        grouped, end = np.zeros((P, K, U, self.w.shape[2]), channel.dtype), 0
+        for streams, stations in self._groups:
+            link, end = np.ascontiguousarray(channel[stations]), end + len(streams)
+            parts = link.view(link.real.dtype).reshape(len(link), K * P * U * M * 2)
+            in_reach = (parts != 0).any(axis=0).reshape(K, -1).any(axis=1)
+            users = slice(None) if in_reach.all() else in_reach
+            beams = self._stacked(self.w[stations[:, None], :, streams].swapaxes(1, 2))
+            grouped[:, users, :, end - len(streams) : end] = product(link[:, users], beams)
+        return grouped.take(np.argsort(np.concatenate([own.streams for own in self._groups])), 3)
+
+
+def at_each_point(matrices: ComplexArray, points: int, dtype: Any) -> NDArray[Any]:
+    """Each block's matrix once for each of its share of the band's `points`."""
+    matrices = matrices.astype(dtype, copy=False)
+    return matrices if points == len(matrices) else matrices.repeat(points // len(matrices), axis=0)
