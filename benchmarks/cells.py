@@ -57,11 +57,10 @@ def beside_sionna() -> Rows:
         scheme = {"serving": 1, "solver": "local_rzf"}
         short, long = (edited(cells(scheme, n), time=time) for n in (2, 2 + SLOTS))
         run(short)
-        ours_s = (timed(partial(run, long))[0] - timed(partial(run, short))[0]) / SLOTS
-        ratio = (
-            f"{ours_s * SLOTS / timed(theirs)[0]:.2f}" if theirs else "needs: pip install sionna"
-        )
-        yield [name, f"{ours_s:.2f}", ratio]
+        works: Any = [partial(run, long), partial(run, short), *([theirs] if theirs else [])]
+        long_s, short_s, *theirs_s = np.median([[timed(w)[0] for w in works] for _ in range(3)], 0)
+        ratio = f"{(long_s - short_s) / theirs_s[0]:.2f}" if theirs else "needs: pip install sionna"
+        yield [name, f"{(long_s - short_s) / SLOTS:.2f}", ratio]
 
 
 def _all_streams(problem: Problem) -> Precoding:

@@ -12,15 +12,9 @@ from emulator.channel.geometry import (
     Sites,
     linear_arrays,
 )
+from emulator.channel.joined_links import AnyLink, EitherLink, StackedLinks
 from emulator.channel.snapshot import Channels, trusted
-from emulator.channel.statistical_links import (
-    AnyLink,
-    EitherLink,
-    LinkType,
-    PlainLink,
-    Propagation,
-    StackedLinks,
-)
+from emulator.channel.statistical_links import LinkType, PlainLink, Propagation
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
 

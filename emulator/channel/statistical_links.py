@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import Streams, complex_normal
 from emulator.channel import spatial
 from emulator.channel.band import Band, fading_modes, fading_within_blocks
@@ -128,7 +128,7 @@ def _scale(channel: ComplexArray, factors: ComplexArray) -> None:
     numbers *= factors.astype(numbers.dtype, copy=False)
 
 
-class _MastField:
+class MastField:
     """A random field [site, position] over the ground, which the sectors of one mast share."""
 
     def __init__(self, decorrelation_m: float, tx: Sites, rng: np.random.Generator) -> None:
@@ -168,7 +168,7 @@ class PlainLink:
         self._ports = PortCorrelation(tx, kind.spreads) if tx.antennas and kind.spreads else None
         if kind.shadowing.sigma_db:
             rng = streams(f"{name} shadowing")
-            self._shadowing = _MastField(kind.shadowing.decorrelation_m, tx, rng)
+            self._shadowing = MastField(kind.shadowing.decorrelation_m, tx, rng)
 
     def within_blocks(self, within_hz: FloatArray) -> "PlainLink":
         """The same link at distances [p, point] from the middles of its blocks."""
@@ -294,83 +294,3 @@ class PlainLink:
         if self._kind.rician_factor > 0:
             channel += self._steady(rx, amplitude, receivers.precision)[links]
         return channel
-
-
-class EitherLink:
-    """A link that has a line of sight wherever a random field over the ground falls under the
-    standard's probability of one."""
-
-    def __init__(
-        self,
-        name: str,
-        kind: LinkType,
-        tx: Sites,
-        rx_antennas: int,
-        shared: Propagation,
-        streams: Streams,
-    ) -> None:
-        assert kind.in_sight and isinstance(kind.path_loss, Tr38901)
-        self._tx, self._model = tx, kind.path_loss
-        self._hidden = PlainLink(name, kind, tx, rx_antennas, shared, streams)
-        self._seen = PlainLink(f"{name} in sight", kind.in_sight, tx, rx_antennas, shared, streams)
-        rng = streams(f"{name} sight")
-        self._field = _MastField(self._model.sight_decorrelation_m, tx, rng)
-
-    def within_blocks(self, within_hz: FloatArray) -> "EitherLink":
-        other = copy(self)
-        other._hidden = self._hidden.within_blocks(within_hz)
-        other._seen = self._seen.within_blocks(within_hz)
-        return other
-
-    def _sees(self, rx: Sites) -> BoolArray:
-        from scipy.special import ndtr  # slow to import
-
-        ground_m = np.linalg.norm(self._tx.towards(rx.position_m)[..., :2], axis=2)
-        if rx.indoors is not None:  # only the way to the wall counts
-            ground_m = np.maximum(ground_m - rx.indoors[:, 0], 0)
-        chance = self._model.chance_of_sight(ground_m, rx.position_m[:, 2])
-        return (ndtr(self._field(rx.position_m)) <= chance)[:, :, None, None, None]
-
-    def amplitude(self, rx: Sites) -> FloatArray:
-        return np.where(self._sees(rx), self._seen.amplitude(rx), self._hidden.amplitude(rx))
-
-    def at(self, slot: int, rx: Sites, receivers: Positions) -> ComplexArray:
-        seen, hidden = (link.at(slot, rx, receivers) for link in (self._seen, self._hidden))
-        return np.where(self._sees(rx), seen, hidden)
-
-    def of_links(self, slot: int, rx: Sites, receivers: Positions, some: Nearest) -> ComplexArray:
-        both = (link.of_links(slot, rx, receivers, some) for link in (self._seen, self._hidden))
-        return np.where(self._sees(rx)[some.links], *both)
-
-    def draw(self, rx: Sites, rng: np.random.Generator) -> ComplexArray:
-        return np.where(self._sees(rx), self._seen.draw(rx, rng), self._hidden.draw(rx, rng))
-
-
-def _stacked(parts: list[Any]) -> Any:
-    """The links of several groups of stations as one. Those with fewer antennas get zeros."""
-    most = max(part.shape[-1] for part in parts)
-    return np.concatenate(
-        [np.pad(own, [(0, 0)] * 4 + [(0, most - own.shape[-1])]) for own in parts]
-    )
-
-
-@dataclass(frozen=True)
-class StackedLinks:
-    """The links of groups of stations that are drawn apart, so that one group changes no other."""
-
-    parts: "tuple[AnyLink, ...]"
-
-    def within_blocks(self, within_hz: FloatArray) -> "StackedLinks":
-        return StackedLinks(tuple(part.within_blocks(within_hz) for part in self.parts))
-
-    def amplitude(self, rx: Sites) -> FloatArray:
-        return _stacked([part.amplitude(rx) for part in self.parts])
-
-    def at(self, slot: int, rx: Sites, receivers: Positions) -> ComplexArray:
-        return _stacked([part.at(slot, rx, receivers) for part in self.parts])
-
-    def draw(self, rx: Sites, rng: np.random.Generator) -> ComplexArray:
-        return _stacked([part.draw(rx, rng) for part in self.parts])
-
-
-AnyLink = PlainLink | EitherLink | StackedLinks

@@ -52,23 +52,23 @@ class Beams:
     def streams(self, channel: NDArray[Any]) -> NDArray[Any]:
         """Each stream j at each user's antennas [p, k, u, j], in the precision of the `channel`
         [b, k, p, u, m]. That may have several points on the axis p for each block of the beams."""
-        _, K, P, U, M = channel.shape
-
-        def product(link: NDArray[Any], beams: ComplexArray) -> NDArray[Any]:
-            heard = as_matrices(link) @ at_each_point(beams, P, channel.dtype)
-            return heard.reshape(P, link.shape[1], U, beams.shape[2])
-
+        (_, K, P, U, M), J = channel.shape, self.w.shape[2]
         if not self._groups:
-            return product(channel, self.matrices)
-        grouped, end = np.zeros((P, K, U, self.w.shape[2]), channel.dtype), 0
+            beams = at_each_point(self.matrices, P, channel.dtype)
+            return (as_matrices(channel) @ beams).reshape(P, K, U, J)
+        heard = np.zeros((P, J, K, U), channel.dtype)
         for streams, stations in self._groups:
-            link, end = np.ascontiguousarray(channel[stations]), end + len(streams)
+            link = np.ascontiguousarray(channel[stations])
             parts = link.view(link.real.dtype).reshape(len(link), K * P * U * M * 2)
-            in_reach = (parts != 0).any(axis=0).reshape(K, -1).any(axis=1)
-            users = slice(None) if in_reach.all() else in_reach
-            beams = self._stacked(self.w[stations[:, None], :, streams].swapaxes(1, 2))
-            grouped[:, users, :, end - len(streams) : end] = product(link[:, users], beams)
-        return grouped.take(np.argsort(np.concatenate([own.streams for own in self._groups])), 3)
+            users = np.flatnonzero((parts != 0).any(axis=0).reshape(K, -1).any(axis=1))
+            own = self._stacked(self.w[stations[:, None], :, streams].swapaxes(1, 2))
+            beams = at_each_point(own, P, channel.dtype).mT
+            if len(users) == K:
+                heard[:, streams] = (beams @ as_matrices(link).mT).reshape(P, -1, K, U)
+            else:
+                some = beams @ as_matrices(link[:, users]).mT
+                heard[:, streams[:, None], users] = some.reshape(P, len(streams), len(users), U)
+        return heard.transpose(0, 2, 3, 1)
 
 
 def at_each_point(matrices: ComplexArray, points: int, dtype: Any) -> NDArray[Any]:

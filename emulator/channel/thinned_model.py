@@ -9,10 +9,10 @@ import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.geometry import Sites
+from emulator.channel.joined_links import AnyLink, StackedLinks
 from emulator.channel.model import ChannelModel
 from emulator.channel.snapshot import Channels, within_reach
 from emulator.channel.sparse import FirstHop, Reach, untouched_zeros
-from emulator.channel.statistical_links import AnyLink, StackedLinks
 from emulator.channel.thinning import MOST_DRAWN, Nearest, Thinning, loudest
 from emulator.mobility.track import Key, Positions
 

@@ -397,7 +397,7 @@ class Medium:
             shape = P, len(heard) // P, K, -1, heard.shape[2], K
             parts.append(heard.reshape(shape).transpose(3, 1, 0, 2, 4, 5))
         if K > MANY_USERS:  # the samples' own precision is enough, and much quicker
-            return np.concatenate(parts, dtype=parts[-1].dtype)
+            return np.concatenate(parts, dtype=parts[-1].dtype) if parts[1:] else parts[0]
         return np.concatenate(parts, dtype=complex)
 
     def estimation_error(
@@ -409,8 +409,8 @@ class Medium:
         Only the `sounded` users [k] count, and it is 0 where there is no channel.
         """
         middle = sum(self._equipment.duplex.data_span(overhead)) / 2
-        offset_s = round(middle, 1) * self._equipment.slot_s * self.changes
-        real = self._combined(delivery.reflection, offset_s)
+        direct = self._equipment.paths.direct
+        real = self._truth.combined_as_data_meets_it(delivery.reflection, round(middle, 1), direct)
         if not sounded.all():
             real, believed = real[:, sounded], believed[:, sounded]
         return relative_error(believed, real)

@@ -18,6 +18,7 @@ from emulator.medium.distribution import Distribution
 from emulator.medium.impairments import Fault, impaired, stations_down
 from emulator.medium.path_filter import PathFilter
 from emulator.mobility.track import Moment, Positions, Visit
+from emulator.precoding.rates import MANY_USERS
 
 
 class Doppler(NamedTuple):
@@ -113,6 +114,22 @@ class TrueSlot:
             self._combined[key] = end_to_end(channels, reflection, direct, matrices_of)
             self._combined[key].flags.writeable = False
         return self._combined[key]
+
+    def combined_as_data_meets_it(
+        self, reflection: ComplexArray, share: float, direct: bool
+    ) -> ComplexArray:
+        """The `combined` channel after a `share` of the slot. For many users it is interpolated
+        from the slot's samples, where that saves computing their channels once more."""
+        turn_rad, fineness, users = self.turn_rad, self.fineness, len(self.now.visits)
+        is_cheap = turn_rad and (self.blocks_are_flat or len(instants(turn_rad, fineness)) == 2)
+        if not (users > MANY_USERS and is_cheap and share <= resolved_share(turn_rad, fineness)):
+            return self.combined(reflection, share * self._world.slot_s * bool(turn_rad), direct)
+        later = end_to_end(self._later(0.0), reflection, direct, self._world.incident_matrices)
+        [[first, *weights]] = interpolation(turn_rad, np.array([share]), fineness)
+        samples = later.reshape(len(later), users, len(weights), -1)
+        total = self.combined(reflection, 0.0, direct) * first
+        total += (np.array(weights, later.dtype) @ samples).reshape(total.shape)
+        return total
 
     def distribution(self, paths: PathFilter, elements: int) -> Distribution:
         """The distribution of the slot's channels, of a source that has one."""

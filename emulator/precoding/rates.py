@@ -48,6 +48,7 @@ def _mmse(own: ComplexArray, interference: ComplexArray) -> tuple[FloatArray, Co
     that and the unit noise."""
     covariance = interference + np.eye(antennas := own.shape[-1])
     check_precision(np.abs(covariance).max())
+    whitened: Any
     if antennas == 1:
         whitened = own / covariance[..., 0]
     else:
@@ -64,15 +65,15 @@ def interpolated_rates(
     no time needs every stream at every user."""
     instants, *leading, K, U, _ = samples.shape
     by_subcarrier = samples.reshape(instants, -1, K, U, K).transpose(1, 2, 0, 3, 4)
-    own: Any = np.empty((len(by_subcarrier), K, instants * U), complex)
-    products: Any = np.empty((*own.shape, instants * U), complex)
+    own = np.empty((len(by_subcarrier), K, instants * U), complex)
+    products = np.empty((*own.shape, instants * U), complex)
     for p, streams in enumerate(by_subcarrier):  # one at a time stays in the cache
         own[p], others = _own_and_others(streams.reshape(K, -1, K))
         np.vecdot(others[:, None], others[:, :, None], out=products[p])
     signal: Any = np.tensordot(mixing, own.reshape(*leading, K, instants, U), (1, -2))
     products = products.reshape(*leading, K, instants, U, instants, U)
     pairs = mixing[:, :, None] * mixing[:, None].conj()
-    interference: Any = np.tensordot(pairs, products, ((1, 2), (-4, -2)))
+    interference = np.tensordot(pairs, products, ((1, 2), (-4, -2)))
     return np.log1p(np.maximum(_mmse(signal, interference + added)[0], 0)) / np.log(2)
 
 
