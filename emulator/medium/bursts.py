@@ -1,13 +1,25 @@
 """What the stations receive of users' pilots, together with what was sent."""
 
 from dataclasses import dataclass, fields
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
 
 from emulator.base.arrays import ComplexArray, FloatArray
-from emulator.surface.codebooks import Codebook
+from emulator.surface.codebooks import Codebook, dft
+
+LONG_CODES = 100  # samples, from which a fast Fourier transform beats a matrix product
+
+_dft = lru_cache(maxsize=2)(dft)
+
+
+def _are_a_long_dft(codes: ComplexArray) -> bool:
+    """Whether the codes [k, u, s] are all the rows of a long DFT, in order and at one amplitude."""
+    K, U, S = codes.shape
+    if S < LONG_CODES or S != K * U or not (amplitude := codes[0, 0, 0]):
+        return False
+    return bool(np.abs(codes.reshape(S, S) / amplitude - _dft(S)).max() < 1e-6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,7 +55,11 @@ class Burst:
     def least_squares(self) -> ComplexArray:
         """The estimate of c [b, k, p, u, m, j]."""
         (K, U, S), shape = self.codes.shape, self.received.shape[:4]
-        heard = self.received.reshape(-1, S) @ (self.codes.reshape(-1, S).conj().T / self._energy)
+        if _are_a_long_dft(self.codes):
+            heard = np.fft.ifft(self.received) / self.codes[0, 0, 0]
+        else:
+            inverse = self.codes.reshape(-1, S).conj().T / self._energy
+            heard = self.received.reshape(-1, S) @ inverse
         return self.book.unmix(heard.reshape(*shape, K, U).transpose(0, 4, 1, 5, 2, 3))
 
     @cached_property
@@ -55,8 +71,12 @@ class Burst:
 def spread(heard: ComplexArray, codes: ComplexArray) -> ComplexArray:
     """The signal [b, p, m, l, s] of codes through the channel under each pattern."""
     (B, K, P, U, M, L), S = heard.shape, codes.shape[2]
-    sent = heard.transpose(0, 2, 4, 5, 1, 3).reshape(-1, K * U) @ codes.reshape(K * U, S)
-    return sent.reshape(B, P, M, L, S)
+    rows = heard.transpose(0, 2, 4, 5, 1, 3).reshape(-1, K * U)
+    if _are_a_long_dft(codes):
+        from scipy import fft  # slow to import, but quick in single precision
+
+        return (fft.fft(rows) * codes[0, 0, 0]).reshape(B, P, M, L, S)
+    return (rows @ codes.reshape(K * U, S)).reshape(B, P, M, L, S)
 
 
 class Despread(Burst):

@@ -5,15 +5,16 @@ from copy import deepcopy
 import numpy as np
 import pytest
 
+from benchmarks.cells import cells
 from benchmarks.networks import CLUSTERED, street
 from emulator import run
 from emulator.assembly import shortcuts
 from emulator.assembly.population import populate
 from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
-from emulator.channel import sparse, thinned_model
+from emulator.channel import joined_links, sparse, thinned_model
 from emulator.channel.snapshot import reach_of, trusted
-from emulator.medium import relative_errors
+from emulator.medium import relative_errors, world
 from emulator.mobility.track import Positions
 from emulator.planning.variants import edited
 from emulator.precoding.problem import snapshot_problem
@@ -142,6 +143,29 @@ def test_without_far_stations_rates_stay_within_two_percent(errors_on_all_links,
     assert thin.sum_rate.mean() != whole.sum_rate.mean()
     assert thin.sum_rate.mean() == pytest.approx(whole.sum_rate.mean(), rel=0.02)
     assert thin.nmse.mean() == pytest.approx(whole.nmse.mean(), rel=0.1)
+
+
+def crowd(**keys):
+    scheme = {"serving": 1, "solver": "local_rzf"}
+    walkers = {"mobility": "random_waypoint", "count": 30, "area_m": [[0, 0], [500, 500]]}
+    users = {"groups": [walkers | {"speed_mps": 0.83}]}
+    return edited(cells(scheme, 3), **{"users": users, "radio": {"subcarriers": 2}} | keys)
+
+
+def test_fading_only_the_lines_of_sight_that_exist_changes_no_channel(monkeypatch):
+    scenario, times_s = crowd(time={"duration_s": 200}), (0, 150, 0.001)  # users find others
+    picked = channels_of(scenario, *times_s)
+    monkeypatch.setattr(joined_links, "MANY_SITES", 99)
+    for own, right in zip(picked, channels_of(scenario, *times_s), strict=True):
+        sizes = np.abs(right.direct).max(axis=(2, 3, 4), keepdims=True)
+        assert (np.abs(own.direct - right.direct) < 1e-5 * sizes).all()
+
+
+@pytest.mark.parametrize("network", [crowd, lambda: edited(streets(0.02), time={"slot_s": 0.02})])
+def test_a_crowds_estimation_error_is_that_on_the_channel_of_its_own_instant(network, monkeypatch):
+    interpolated = run(network()).slots.nmse
+    monkeypatch.setattr(world, "MANY_USERS", 99)
+    assert np.allclose(interpolated, run(network()).slots.nmse, rtol=0.02, atol=0)
 
 
 def test_a_small_network_takes_none():
