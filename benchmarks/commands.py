@@ -1,6 +1,7 @@
 """Whole commands, each in a process of its own."""
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
@@ -14,6 +15,7 @@ import psutil
 
 from benchmarks.common import SCENARIOS, Rows
 from emulator import load_scenario
+from emulator.precoding.kernels.machine_code import CACHE_FOLDER
 from emulator.precoding.solver import compile_kernels
 
 
@@ -98,7 +100,11 @@ def estimate_and_peak(path: Path, keys: dict[str, Any], slots: int = 12) -> tupl
     brief: dict[str, Any] = {"sweep": {}, "figure": {}, "replications": None}
     duration = {"time.duration_s": min(whole.time.slots, slots) * whole.time.slot_s}
     line = [sys.executable, "-c", _PEAK, str(path), json.dumps(brief | duration | keys)]
-    estimate, peak = subprocess.run(line, capture_output=True, check=True).stdout.split()
+    with tempfile.TemporaryDirectory() as empty:  # so that rays are traced, but nothing is compiled
+        caches = {"XDG_CACHE_HOME": empty}
+        caches |= {"NUMBA_CACHE_DIR": str(CACHE_FOLDER.parents[1])} if CACHE_FOLDER else {}
+        done = subprocess.run(line, capture_output=True, check=True, env=os.environ | caches)
+    estimate, peak = done.stdout.split()
     return float(estimate), float(peak)
 
 

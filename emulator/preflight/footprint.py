@@ -9,7 +9,8 @@ from emulator.assembly import physics, shortcuts, spectrum
 from emulator.assembly.population import Population
 from emulator.assembly.true_channels import thinned
 from emulator.base.randomness import Streams
-from emulator.channel.fading import WAVES
+from emulator.channel.fading import SPARE_SITES, WAVES
+from emulator.channel.joined_links import MANY_SITES
 from emulator.channel.spatial import ARRIVALS
 from emulator.channel.thinned_model import KeptShares
 from emulator.csi.estimators.kalman import ORDER, TURNS
@@ -29,6 +30,7 @@ from emulator.scenario.schema import (
 LIBRARY_BYTES = 370e6  # Python with NumPy, Numba, Arrow and Matplotlib
 TYPICAL_INSTANTS = 6
 SLOTS_AHEAD = 24  # of Doppler fading, over all the times within a slot that are asked for
+IN_SIGHT = 0.2  # a usual share of many links, where chance decides
 _COMPLEX = 16
 
 
@@ -79,12 +81,14 @@ def _true_channels(scenario: Scenario, links: _Links, users: int) -> float:
         if band:
             spread_s = channel.delay_spread_s or spectrum.path_loss(scenario, name).delay_spread_s
             draws = min(band.blocks, 7 * band.width_hz * spread_s + 2) / P
-        kinds = link.scatters + (link.los == "random")
+        sites, antennas = (B, M) if name == "direct" else (R, N)
+        has_panels = name == "direct" and physics.station_sites(scenario).antennas is not None
+        in_sight = SPARE_SITES / sites + IN_SIGHT if sites >= MANY_SITES and not has_panels else 1
+        kinds = link.scatters + (link.los == "random") * in_sight
         if channel.fading == "doppler":
             gains = WAVES * (min(draws, 1) + min(draws, points))
             total += 8 * kinds * count * (gains + SLOTS_AHEAD * max(points, 1) * min(draws, 1))
         if channel.fading == "spatial":
-            sites, antennas = (B, M) if name == "direct" else (R, N)
             total += 8.0 * ARRIVALS * sites * (draws * P * antennas + K * (U + 2))
     return total
 
