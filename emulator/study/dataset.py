@@ -118,7 +118,7 @@ class DataSet:
         if self._leaks():
             warnings.append("every replication has the same true channels, so a split by it leaks")
         point = packed(scenario, self._found.plugins)
-        said: set[str] = set()
+        said, has_channels = set[str](), False
         jobs = (
             (point, self.scheme, n, min(slots, self._samples - n * slots))
             for n in range(self.replications)
@@ -137,11 +137,16 @@ class DataSet:
                         raise OSError(errno.ENOSPC, "")
                     with deferred_interrupt():
                         file.append(batch.samples, {f"{SPARSE}patterns": batch.codebooks})
+                    has_channels = has_channels or any("direct" in own for own in batch.samples)
                     progress(file.count, self._samples)
         except OSError as error:
             kept = unfinished_samples(path)
             rest = f"; it keeps the {kept or 0:,} samples so far, and is marked incomplete"
             raise InputError(f"{write_error(path, error)}{rest * (kept is not None)}") from None
+        if not has_channels:
+            path.unlink()
+            cause = f"no station sends anything in the first {self._samples:,} slots"
+            raise InputError(f"{path}: would hold no channels, since {cause}; ask for more samples")
 
 
 def _check_room(path: Path, needed_bytes: float) -> None:

@@ -107,6 +107,14 @@ def test_what_cannot_be_written_is_refused_before_the_work(tmp_path):
         DataSet(small({"schemes.main.direction": "uplink"}), 1, None)
 
 
+def test_a_set_in_which_nothing_is_sent_is_refused_and_leaves_no_file(tmp_path):
+    rare = {"model": "files", "size_bytes": 1000, "rate_hz": 1e-3}
+    group = {"mobility": "static", "positions_m": [[12, 0, 1.5]], "traffic": rare}
+    with pytest.raises(InputError, match=r"a.h5: would hold no channels.* first 3 slots"):
+        written(tmp_path / "a.h5", small({"users.groups": [group]}), 3)
+    assert not [*tmp_path.iterdir()]
+
+
 def test_a_recording_loads_one_slot_also_among_the_instants_within_and_before_slots(tmp_path):
     scenario = small({"channel.record": True, "time.ageing": True, "csi.delay_s": 0.015})
     run(scenario, tmp_path / "run")
