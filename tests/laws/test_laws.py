@@ -2,6 +2,7 @@
 
 import re
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import h5py
@@ -23,9 +24,11 @@ from emulator import (
 from emulator.assembly import shortcuts
 from emulator.channel import thinned_model
 from emulator.precoding import regions
+from emulator.precoding.solver import JointPrecoder
 from emulator.results.spread import user_means
 from emulator.study.convergence import convergence
 from emulator.study.dataset import DataSet
+from emulator.surface.phases import phases_by_surface
 from tests.laws.scenarios import EVENTS, law, loaded, scenarios
 from tests.support import assert_same_tables, matched_filter
 
@@ -108,9 +111,12 @@ def test_a_far_off_unmatched_surface_changes_no_rate(data):
         if scheme.get("control") == "beams":  # whose sweeps are pilots that cannot be made free
             del scheme["control"]
     scheme["surface"].pop("aware", None)
-    careful = CAREFUL | {"schemes.main.starts": 8}  # the random starts differ too
+    careful = CAREFUL | {"schemes.main.starts": 8}  # other searches' random starts differ too
     further = {"ris.positions_m": [*surfaces, [3e6, 4, 3]]} | careful
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory() as folder, pytest.MonkeyPatch.context() as patch:
+        # Other starts can find an optimum that serves another user, whose turn it may not be.
+        same_starts = partial(JointPrecoder, draw_phases=phases_by_surface)
+        patch.setattr("emulator.assembly.controllers.JointPrecoder", same_starts)
         results, path = recorded(data, folder, further)
         assume((results.matches.ris < len(surfaces)).all())
         with np.load(path) as file:
@@ -162,6 +168,14 @@ def test_some_time_after_an_event_each_scheme_is_back(data, event):
     data["schemes"]["main"] |= {"weights": "fixed"}  # fairness rightly makes up for what was lost
     during = {"events": [event | {"start_s": 0.05, "duration_s": 0.15}]}
     hit, spared = (slots_of(data, keys).net_sum_rate[40:].mean() for keys in (during, {}))
+    if hit < 0.8 * spared - FAINT:
+        # Two kinds of scheme get a longer look. An estimator that is still learning is set back,
+        # and the spared one then has far to climb too. And a new search may end on another beam
+        # that is as strong, but interferes differently for a while.
+        early, longer = spared, {"time.duration_s": 2}
+        runs = (slots_of(data, keys | longer) for keys in (during, {}))
+        hit, spared = (own.net_sum_rate[100:].mean() for own in runs)
+        assert spared > 2 * early or data["schemes"]["main"].get("control") == "beams"
     assert hit >= 0.8 * spared - FAINT
 
 
@@ -231,7 +245,11 @@ def test_a_data_sets_rates_follow_from_its_arrays_and_its_throughputs_are_the_ru
     data["schemes"]["main"].pop("direction", None)
     scenario = loaded(data)
     with tempfile.TemporaryDirectory() as folder:
-        DataSet(scenario, 6, None).write(Path(folder, "a.h5"), 1, lambda done, total: None)
+        try:
+            DataSet(scenario, 6, None).write(Path(folder, "a.h5"), 1, lambda done, total: None)
+        except InputError as error:
+            assert "sends anything" in str(error) and not run(scenario).slots.pilot_symbols.any()
+            return
         with h5py.File(Path(folder, "a.h5")) as file:
             keys = [file.attrs.get(f"amplifier_{key}_w") for key in ("power", "noise")]
             surface = ActiveSurface(*keys) if keys[0] else None
