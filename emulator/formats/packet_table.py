@@ -14,7 +14,7 @@ from emulator.base.files import file_version
 from emulator.base.text import canonical, shown
 from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.samples import to_number
-from emulator.formats.traces.tables.layout import Layout, Rows, text_layout
+from emulator.formats.traces.tables.layout import Layout, Rows, is_comment, text_layout
 from emulator.formats.traces.tables.numbers import Cell, decimal_mark, plain
 from emulator.formats.traces.tables.roles import given_column, is_called, name_and_unit
 from emulator.formats.traces.tables.times import Times, check_unitless, clock_of, unusable
@@ -92,7 +92,7 @@ def _unit_bytes(source: Source, name: str, line: int) -> float:
 def _rows(source: Source, layout: Layout, needed: int) -> Rows:
     width = len(layout.header)
     for line, cells in layout.rows():
-        if cells == layout.header or cells[0].startswith(("#", "%")):
+        if cells == layout.header or is_comment(cells[0]):
             continue
         if cells[0].casefold() in ("total", "sum"):
             source.warn(f"line {line} is a row of totals, and was left out")

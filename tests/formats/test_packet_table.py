@@ -62,3 +62,11 @@ def test_garbled_tables_load_or_are_refused_by_name(tmp_path):
             assert all((sizes > 0).all() for _, sizes in read(tmp_path, content).values())
         except InputError as error:
             assert ".csv" in str(error)
+
+
+@pytest.mark.parametrize("error", ["#DIV/0!", "#N/A", "#NAME?"])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(error, tmp_path):
+    text = "time,size\n0,1500\n{},100\n0.5,250\n1,40"
+    assert len(read(tmp_path, text.format("#0.2").encode())[""][0]) == 3
+    with pytest.raises(InputError, match=r"csv:3: time is '#"):
+        read(tmp_path, text.format(error).encode())

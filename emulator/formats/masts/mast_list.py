@@ -14,7 +14,7 @@ from emulator.base.text import shown
 from emulator.formats.masts.mast_columns import is_mast_header, located, role_and_unit
 from emulator.formats.traces.options import TraceOptions
 from emulator.formats.traces.samples import to_number
-from emulator.formats.traces.tables.layout import Layout, text_layout
+from emulator.formats.traces.tables.layout import Layout, is_comment, text_layout
 from emulator.formats.traces.tables.numbers import decimal_mark, plain
 from emulator.formats.traces.trace_file import Source
 from emulator.formats.traces.units import DEGREES, METRES
@@ -84,7 +84,7 @@ def _rows(source: Source, layout: Layout, index: dict[str, int]) -> list[tuple[i
     rows: list[tuple[int, list[str]]] = []
     width, needed = len(layout.header), max(index.values()) + 1
     for line, cells in layout.rows():
-        if cells == layout.header or cells[0].startswith("#"):
+        if cells == layout.header or is_comment(cells[0], ("#",)):
             continue
         if cells[0].casefold() in ("total", "sum"):
             source.warn(f"line {line} is a row of totals, and was left out")

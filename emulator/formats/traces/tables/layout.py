@@ -81,8 +81,14 @@ def _headings(text: str, delimiter: str, widths: range) -> Iterator[list[str]]:
             yield cells
 
 
+def is_comment(first_cell: str, marks: tuple[str, ...] = ("#", "%")) -> bool:
+    """Whether a row begins with a comment's mark. A spreadsheet's error, such as #DIV/0!, only
+    looks like one, and stands where a value is missing."""
+    return first_cell.startswith(marks) and not re.fullmatch(r"#(N/A|[A-Z/0]+[!?])", first_cell)
+
+
 def _is_data(cells: list[str]) -> bool:
-    return _values(cells) >= 2 and not cells[0].startswith(("#", "%"))
+    return _values(cells) >= 2 and not is_comment(cells[0])
 
 
 def text_layout(

@@ -13,7 +13,7 @@ from emulator.formats.traces.fixes import claims_degrees, false_fixes
 from emulator.formats.traces.samples import LARGEST, SPEEDS_KEPT, Clock, Samples, to_number
 from emulator.formats.traces.tables import times
 from emulator.formats.traces.tables.dates import is_date, past_midnight
-from emulator.formats.traces.tables.layout import Layout, Rows, is_value, text_layout
+from emulator.formats.traces.tables.layout import Layout, Rows, is_comment, is_value, text_layout
 from emulator.formats.traces.tables.numbers import Cell, decimal_mark, plain
 from emulator.formats.traces.tables.roles import Columns, locate
 from emulator.formats.traces.tables.users import check_one_user, stays_of
@@ -37,7 +37,9 @@ def _data(source: Source, layout: Layout, columns: Columns) -> Rows:
     for line, cells in layout.rows():
         first = cells[0]
         if cells == header or (
-            first[:1] == "#" and (len(cells) < needed or not is_value(cells[x]))
+            first[:1] == "#"
+            and is_comment(first)
+            and (len(cells) < needed or not is_value(cells[x]))
         ):
             continue
         if first[:1] in "TtSs" and first.casefold() in ("total", "sum"):
