@@ -22,6 +22,17 @@ from tests.support import ROOT, SCENARIOS, small
 README = ROOT / "README.md"
 PAGES = [README, *sorted((ROOT / "docs").glob("*.md"))]
 
+WITH_PYTHON = {
+    "README",
+    "tutorial",
+    "extending",
+    "results",
+    "data",
+    "planning",
+    "learning",
+    "control",
+}
+
 
 def blocks(page):
     return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
@@ -47,6 +58,7 @@ def test_each_page_has_sh_or_python_blocks_that_run(name, cli, monkeypatch):
                 program, *arguments = shlex.split(line, comments=True)
                 assert program == "ris-emulator" and cli(*arguments)[0] == 0, line
     assert {"sh", "python"} & {language for language, _ in found}
+    assert namespace or name not in WITH_PYTHON
     if name == "extending":
         rate = namespace["results"].runs.groupby("scheme").sum_rate.mean()
         assert Path("zf.png").exists() and rate["ours"] > rate["zf"] > 0.2 * rate["ours"]
