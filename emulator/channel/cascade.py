@@ -8,6 +8,13 @@ from numpy.typing import NDArray
 CHUNK = 2**14  # coefficients at a time, which stay in the cache
 
 
+def reordered(array: NDArray[Any], *axes: int) -> NDArray[Any]:
+    """A contiguous `array` with all but its last axis in the order of `axes`, again contiguous.
+    Each row of the last axis moves as one item, which is quicker where rows are short."""
+    rows = array.view(f"V{array.shape[-1] * array.itemsize}")
+    return np.ascontiguousarray(rows.transpose(*axes, -1)).view(array.dtype)
+
+
 def as_matrices(link: NDArray[Any]) -> NDArray[Any]:
     """A link [sender, receiver, p, rx antenna, tx antenna] as one matrix for each subcarrier:
     [p, (receiver, rx antenna), (sender, tx antenna)]."""
@@ -15,8 +22,7 @@ def as_matrices(link: NDArray[Any]) -> NDArray[Any]:
     shape = P, receivers * heard_by, senders * sent_by
     if link.size < CHUNK or not link.flags.c_contiguous:
         return link.transpose(2, 1, 3, 0, 4).reshape(shape)
-    rows = link.view(f"V{sent_by * link.itemsize}")  # a sender's antennas move as one item
-    return np.ascontiguousarray(rows.transpose(2, 1, 3, 0, 4)).view(link.dtype).reshape(shape)
+    return reordered(link, 2, 1, 3, 0).reshape(shape)
 
 
 def as_link(matrices: NDArray[Any], shape: tuple[int, ...]) -> NDArray[Any]:

@@ -8,9 +8,7 @@ import numpy as np
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams
-from emulator.channel.geometry import (
-    Sites,
-)
+from emulator.channel.geometry import Sites
 from emulator.channel.propagation import Tr38901
 from emulator.channel.statistical_links import LinkType, MastField, PlainLink, Propagation
 from emulator.channel.thinning import Nearest

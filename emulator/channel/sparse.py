@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, IntArray
+from emulator.channel.cascade import reordered
 
 PAGED_BYTES = 2**26  # under this size, filling an array with zeros is quicker than paging it in
 
@@ -85,6 +86,5 @@ class Reach:
             rows = (K * stations[:, None] + users).ravel()
             for own, setting in zip(links, settings[:, r], strict=True):
                 paths = (second * setting).reshape(P, -1, N) @ first
-                by_antenna = paths.view(f"V{M * paths.itemsize}").reshape(P, len(users), U, -1)
-                by_link = np.ascontiguousarray(by_antenna.transpose(3, 1, 0, 2)).view(paths.dtype)
+                by_link = reordered(paths.reshape(P, len(users), U, len(stations), M), 3, 1, 0, 2)
                 own[rows] = own.take(rows, axis=0) + by_link.reshape(len(rows), P * U * M)

@@ -21,7 +21,7 @@ class _Group(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Beams:
+class StreamWeights:
     """A precoder or a combiner `w` [b, p, j, m], times `scale`. Where each stream has only a few of
     many stations, the zeros cost no arithmetic, and neither do users out of their reach."""
 

@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from emulator.base.arrays import ComplexArray
 from emulator.channel.cascade import through_surfaces
 from emulator.channel.snapshot import Channels, end_to_end
-from emulator.channel.streams import Beams, at_each_point
+from emulator.channel.streams import StreamWeights, at_each_point
 
 
 class DataSamples(Protocol):
-    def streams(self, beams: Beams, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
+    def streams(self, beams: StreamWeights, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
         """Each stream at each antenna [p, k, u, j], under the `beams` and the coefficients [r, n],
         with or without the `direct` paths."""
 
@@ -29,7 +29,7 @@ class AllLinks:
     reflected: NDArray[Any]  # [p, (k, u), (r, n)]
     incident: NDArray[Any]  # [p, (r, n), (b, m)]
 
-    def streams(self, beams: Beams, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
+    def streams(self, beams: StreamWeights, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
         heard = beams.streams(self.direct if direct else 0 * self.direct)
         if reflection.size:
             lit = self.incident @ at_each_point(beams.matrices, len(heard), heard.dtype)
@@ -45,5 +45,5 @@ class LinksInReach:
 
     channels: Channels
 
-    def streams(self, beams: Beams, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
+    def streams(self, beams: StreamWeights, reflection: ComplexArray, direct: bool) -> NDArray[Any]:
         return beams.streams(end_to_end(self.channels, reflection, direct))

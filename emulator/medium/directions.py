@@ -8,7 +8,7 @@ from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.ageing import interpolated
 from emulator.channel.cascade import as_link
 from emulator.channel.snapshot import Channels, end_to_end, reach_of
-from emulator.channel.streams import Beams
+from emulator.channel.streams import StreamWeights
 from emulator.medium.transmission import Forecast, Known, Transmission
 from emulator.precoding.combining import uplink_rates
 from emulator.precoding.fast import rates_of_streams, scored
@@ -45,7 +45,7 @@ class Downlink:
         channels, pairs, setting, *_ = known
         if not self.amplifier and (reach_of(channels) or _is_crowded(channels)):
             believed = end_to_end(channels, setting)
-            rates = rates_of_streams(Beams(w, self.noise_w**-0.5).streams(believed))
+            rates = rates_of_streams(StreamWeights(w, self.noise_w**-0.5).streams(believed))
         elif self.amplifier:
             believed = end_to_end(channels, setting)
             rates = stream_rates(channels, w, setting, self.noise_w, self.amplifier)
@@ -54,8 +54,8 @@ class Downlink:
             believed = as_link(matrices, channels.direct.shape)
         return Transmission(self, w, reflection), Forecast(rates, believed)
 
-    def beams(self, sent: Transmission) -> Beams:
-        return Beams(sent.w, self.noise_w**-0.5)
+    def beams(self, sent: Transmission) -> StreamWeights:
+        return StreamWeights(sent.w, self.noise_w**-0.5)
 
     def rates(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None
@@ -114,8 +114,8 @@ class Uplink:
         channel = as_link(believed, known.channels.direct.shape)
         return sent, Forecast(self.rates(sent, self.beams(sent).streams(channel), None), channel)
 
-    def beams(self, sent: Transmission) -> Beams:
-        return Beams(sent.w, (sent.user_power_w / (sent.w.shape[1] * self.noise_w)) ** 0.5)
+    def beams(self, sent: Transmission) -> StreamWeights:
+        return StreamWeights(sent.w, (sent.user_power_w / (sent.w.shape[1] * self.noise_w)) ** 0.5)
 
     def rates(
         self, sent: Transmission, streams: ComplexArray, added_noise: ComplexArray | None

@@ -13,7 +13,7 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, realigned
 from emulator.channel.ageing import STILL_RAD, interpolated, nodes_for
 from emulator.channel.mcs import Decoded
 from emulator.channel.snapshot import Channels, end_to_end, reach_of, trusted
-from emulator.channel.streams import Beams
+from emulator.channel.streams import StreamWeights
 from emulator.medium.airtime import Airtime
 from emulator.medium.bursts import Burst, spread
 from emulator.medium.distribution import Distribution
@@ -384,7 +384,7 @@ class Medium:
             moments = np.einsum("i,i...->...", weights, gain), np.tensordot(weights, power, 1)
         return Delivery(rates, power_w, amplifier_w, reflection, moments, decoded)
 
-    def _data_streams(self, beams: Beams, reflection: ComplexArray) -> ComplexArray:
+    def _data_streams(self, beams: StreamWeights, reflection: ComplexArray) -> ComplexArray:
         """The streams [instant, point, p, k, u, j] at each of the slot's samples, and at each point
         of a block under that block's one precoder."""
         (_, P, K, _), parts = beams.w.shape, []

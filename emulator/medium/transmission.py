@@ -7,7 +7,7 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.channel.mcs import Blocks
 from emulator.channel.measurement import Measurement
 from emulator.channel.snapshot import Channels
-from emulator.channel.streams import Beams
+from emulator.channel.streams import StreamWeights
 from emulator.precoding.problem import Precoding, Senders
 
 
@@ -61,7 +61,7 @@ class Direction(Protocol):
     ) -> tuple[Transmission, Forecast]:
         """What goes on the air under `w` and the commands to the surfaces, and what it promises."""
 
-    def beams(self, sent: Transmission) -> Beams:
+    def beams(self, sent: Transmission) -> StreamWeights:
         """The beams that take a channel to its streams, in units of the noise."""
 
     def rates(

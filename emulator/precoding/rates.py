@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from emulator.base.arrays import ComplexArray, FloatArray, checked
 from emulator.channel.snapshot import Channels, end_to_end, with_pairs_only
-from emulator.channel.streams import Beams
+from emulator.channel.streams import StreamWeights
 from emulator.precoding.problem import (
     Problem,
     check_precision,
@@ -103,7 +103,7 @@ def stream_rates(
     added: ComplexArray | float = 0.0
     if isinstance(surface, ActiveSurface) and reflection.size:
         added = amplified_noise(channels, reflection, surface.noise_w / noise_w)
-    sinr, _ = receive(Beams(w, noise_w**-0.5).streams(combined), added)
+    sinr, _ = receive(StreamWeights(w, noise_w**-0.5).streams(combined), added)
     return np.log1p(sinr) / np.log(2)
 
 

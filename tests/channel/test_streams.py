@@ -6,7 +6,7 @@ import pytest
 from emulator.base.randomness import complex_normal
 from emulator.channel.ageing import instants, interpolated, rule
 from emulator.channel.cascade import as_link, as_matrices
-from emulator.channel.streams import Beams
+from emulator.channel.streams import StreamWeights
 from emulator.precoding.rates import interpolated_rates, receive
 
 
@@ -20,7 +20,7 @@ def test_leaving_out_the_zeros_changes_no_stream(points, reach, dtype):
     channel[:, :, 0, 0, 0] = 0  # a link exists even if its first coefficient is 0
     w = complex_normal(rng, (B, P, K, M)) * (apart < 2)[:, None, :, None]
     w[:, :, :40] = 0  # users who are not served
-    beams = Beams(w, 0.5)
+    beams = StreamWeights(w, 0.5)
     found = beams.streams(channel.astype(dtype))
     assert beams._groups and found.dtype == dtype
     right = 0.5 * np.einsum("bkpum,bpjm->pkuj", channel, w.repeat(points, axis=1), optimize=True)
