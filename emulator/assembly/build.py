@@ -1,8 +1,6 @@
 """From a scenario to an engine that is ready for its first slot."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
-from functools import cache
 
 from emulator.airtime.trainings import TrainingScheduler
 from emulator.assembly import (
@@ -15,10 +13,11 @@ from emulator.assembly import (
 )
 from emulator.assembly.near_field import with_waves_for
 from emulator.assembly.population import Population, populate
-from emulator.assembly.printing import printed_setting, standing_users
+from emulator.assembly.printing import printed_setting, setting_for
 from emulator.assembly.site import buildings
 from emulator.assembly.traffic_flows import flows_of, has_traffic
 from emulator.assembly.true_channels import channel_source, notes
+from emulator.base.arrays import ComplexArray
 from emulator.base.randomness import Streams
 from emulator.base.threads import one_blas_thread
 from emulator.channel.source import ChannelSource
@@ -32,8 +31,6 @@ from emulator.engine.frames import Frames
 from emulator.engine.network import Network
 from emulator.engine.rows import Rows
 from emulator.engine.slots import Slots
-from emulator.medium.equipment import Equipment
-from emulator.medium.fewer_stations import FewerStations
 from emulator.medium.impairments import Fault
 from emulator.medium.world import Doppler, World
 from emulator.mobility.track import TIME_TOLERANCE_S
@@ -100,28 +97,18 @@ def build(
         if warning not in warnings:
             warnings.append(warning)
 
-    @cache
-    def designed_for() -> tuple[Population, World]:
-        """A printed reflector's users, and their channels. A scene is traced for them too."""
-        area, drawn = printed_for or (scenario, streams)
-        users, is_other = standing_users(area), printed_for or scenario.channel.ray_tracing
-        own = channel_source(area, users, drawn) if is_other else source
-        return users, World(own, clock.timing.slot_s)
+    def printed(name: str) -> ComplexArray:
+        if printed_for or scenario.channel.ray_tracing:
+            area, drawn = printed_for or (scenario, streams)
+            return setting_for(area, name, drawn).copy()
+        return printed_setting(scenario, name, source, streams)
 
-    def slots(scenario: Scenario, name: str, has_fewer_stations: bool) -> Slots:
-        def equipped() -> Equipment:
-            whole = controllers.equipment(scenario, name, streams)
-            fewer = FewerStations(scenario.base_stations.used, scenario.base_stations.ports)
-            return replace(whole, fewer_stations=fewer) if has_fewer_stations else whole
-
-        scheme, equipment = scenario.schemes[name], equipped()
-        controller = controllers.controller(scenario, name, streams)
+    def slots(whole: Scenario, name: str) -> Slots:
+        scenario, equipment = as_met_by(whole, name), controllers.equipment(whole, name, streams)
+        scheme, controller = scenario.schemes[name], controllers.controller(scenario, name, streams)
         if scheme.ris == "fixed":
             with one_blas_thread():
-                users, there = designed_for()
-                own = equipped().world_of(there).source
-                first = controller.reflection
-                controller.set_surfaces(printed_setting(scenario, name, own, users, first, streams))
+                controller.set_surfaces(printed(name))
         acquisition = meters.acquisition(
             scenario, name, streams, source.incident_is_fixed, population
         )
@@ -157,8 +144,7 @@ def build(
             else None,
         )
 
-    met = {name: as_met_by(scenario, name) for name in names or scenario.schemes}
-    schemes = {name: slots(own, name, own is not scenario) for name, own in met.items()}
+    schemes = {name: slots(scenario, name) for name in names or scenario.schemes}
     buffers = [scheme.buffers for scheme in schemes.values() if scheme.buffers]
     start_flows(flows_of(scenario, population), buffers, clock, streams)
     return Engine(clock, log, schemes, warnings, buildings(scenario, population) if checks else [])

@@ -27,6 +27,7 @@ from emulator.matching.by_region import ByRegion
 from emulator.matching.methods import MATCHERS
 from emulator.matching.simple import match_nearest
 from emulator.medium.equipment import Equipment
+from emulator.medium.fewer_stations import FewerStations
 from emulator.medium.path_filter import PathFilter
 from emulator.medium.ports import AnalogueBeams, port_weights
 from emulator.precoding.context import SlotLog
@@ -36,6 +37,7 @@ from emulator.results.columns import COLUMNS, METRICS
 from emulator.scenario.fields import watts
 from emulator.scenario.schema import (
     Scenario,
+    as_met_by,
     csi_of,
     fineness,
     origin_of,
@@ -104,8 +106,10 @@ def _uplink_plan(scenario: Scenario, name: str, streams: Streams) -> UplinkPlan 
     )
 
 
-def equipment(scenario: Scenario, name: str, streams: Streams) -> Equipment:
-    """What the scheme meets the true channels with."""
+def equipment(whole: Scenario, name: str, streams: Streams) -> Equipment:
+    """What the scheme meets the true channels of the `whole` network with."""
+    scenario = as_met_by(whole, name)
+    stations = scenario.base_stations
     scheme, ports = scenario.schemes[name], station_parts.existing_ports(scenario)
     antennas = station_parts.antennas(scenario)
     errors = flawed_parts.element_errors(scenario, name, streams)
@@ -118,6 +122,7 @@ def equipment(scenario: Scenario, name: str, streams: Streams) -> Equipment:
         PathFilter(scheme.direct_link, scheme.ris != "absent"),
         _analogue(scenario),
         None if ports is None else ports.sum(axis=1),
+        None if scenario is whole else FewerStations(stations.used, stations.ports),
         as_built=surface_parts.as_built(scenario, name),
         flaws=flawed_parts.radio_flaws(scenario, name, streams),
         panels=tuple(kind.panel for kind in antennas.kinds)

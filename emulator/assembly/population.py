@@ -1,14 +1,16 @@
 """The users of one run, from the scenario's groups."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
 from emulator.assembly.physics import timing
 from emulator.assembly.plugins import instantiate
 from emulator.assembly.scenery import on_ground, ways_of
+from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
 from emulator.base.text import canonical
@@ -37,6 +39,16 @@ class Population:
     visits: list[Visit]  # those that span at least one slot
     slots: list[range]  # of each visit
     warnings: list[str]
+
+    @classmethod
+    def standing(
+        cls, places_m: Iterable[FloatArray], stay: int = 1, apart: int = 0, first: int = 0
+    ) -> Self:
+        """A user at each place, who stays for so many slots and comes `apart` slots after the one
+        before. Their numbers begin at `first`."""
+        tracks = [Track(np.zeros(1), at_m[None], stays=True) for at_m in places_m]
+        visits = [Visit(Key(0, n), n, n, 1.0, track) for n, track in enumerate(tracks, first)]
+        return cls(visits, [range(n * apart, n * apart + stay) for n in range(len(visits))], [])
 
     @property
     def stays(self) -> list[tuple[Visit, range]]:

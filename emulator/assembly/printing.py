@@ -4,19 +4,22 @@ from dataclasses import replace
 
 import numpy as np
 
-from emulator.assembly import physics, surface_parts
+from emulator.assembly import controllers, physics, surface_parts
 from emulator.assembly.population import Population, populate
+from emulator.assembly.true_channels import channel_source
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.measurement import side_by_side
 from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import ChannelSource
 from emulator.medium.path_filter import PathFilter
-from emulator.mobility.track import Key, Positions, Track, Visit
+from emulator.medium.world import World
+from emulator.mobility.track import Positions, Visit
 from emulator.precoding.problem import Problem, over_draws
 from emulator.precoding.solver import JointPrecoder
 from emulator.resolving import spectrum
-from emulator.scenario.schema import Scenario
+from emulator.scenario.derived import once
+from emulator.scenario.schema import Scenario, as_met_by
 
 PLACES, BLOCKS = 64, 4  # on which it is designed
 NEARBY_WAVELENGTHS = 2.0  # within which a place's channels stand for its distribution
@@ -43,23 +46,27 @@ def places_m(scenario: Scenario) -> FloatArray:
     return np.reshape([own.track.at(time_s)[0] for own, time_s in _places(scenario)], (-1, 3))
 
 
-def standing_users(scenario: Scenario) -> Population:
-    """A user at each of those places."""
-    tracks = [Track(np.zeros(1), at_m[None], stays=True) for at_m in places_m(scenario)]
-    visits = [Visit(Key(0, n), n, n, 1.0, track) for n, track in enumerate(tracks)]
-    return Population(visits, [range(1)] * len(visits), [])
+@once
+def setting_for(scenario: Scenario, name: str, streams: Streams) -> ComplexArray:
+    """The `printed_setting` on channels that are made for the purpose from the `streams`. A scene
+    has the same ones in every replication, and so gets one design."""
+    if scenario.channel.ray_tracing and streams.replication:
+        return setting_for(scenario, name, Streams(streams.seed))
+    source = channel_source(scenario, Population.standing(places_m(scenario)), streams)
+    return printed_setting(scenario, name, source, streams)
 
 
 def printed_setting(
-    scenario: Scenario,
-    name: str,
-    source: ChannelSource,
-    users: Population,
-    first: ComplexArray,
-    streams: Streams,
+    whole: Scenario, name: str, channels: ChannelSource, streams: Streams
 ) -> ComplexArray:
-    """The commands [r, n] with the best mean rate for one user, over the standing `users` and the
-    fading."""
+    """The commands [r, n] with the best mean rate for one user, over `places_m` and the fading."""
+    scenario, users = as_met_by(whole, name), Population.standing(places_m(whole))
+    source = (
+        controllers.equipment(whole, name, streams)
+        .world_of(World(channels, scenario.time.slot_s))
+        .source
+    )
+    first = surface_parts.first_setting(scenario, name, streams)
     rng, paths = streams("printing"), PathFilter(scenario.schemes[name].direct_link)
     P, reach_m = spectrum.subcarriers(scenario), NEARBY_WAVELENGTHS * physics.wavelength_m(scenario)
     blocks = np.unique((2 * np.arange(BLOCKS) + 1) * P // (2 * BLOCKS))

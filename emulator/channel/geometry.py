@@ -252,12 +252,31 @@ def _unit(angle: NDArray[np.float32]) -> NDArray[np.complex64]:
     return result
 
 
-def spherical_wave(
-    tx: Sites, rx: Sites, frequencies_hz: FloatArray
-) -> tuple[FloatArray, ComplexArray]:
-    """Each antenna pair's own distance [tx, rx, rx antenna, tx antenna], and the channel
-    [tx, rx, p, rx antenna, tx antenna] without its path loss."""
-    wavelength_m = LIGHT_MPS / frequencies_hz.mean()
+def waves_over(
+    length_m: FloatArray, frequencies_hz: FloatArray, amplitude: FloatArray
+) -> NDArray[np.complex64]:
+    """The waves [..., p, i, j] that have travelled `length_m` [..., i, j], each with its own
+    `amplitude`. The lengths along the last axis are those of one array, and so differ by little:
+    the axis p then needs only single precision."""
+    cycles = frequencies_hz / -LIGHT_MPS
+    apart = (cycles - (middle := cycles.mean()))[:, None, None]
+
+    def within_a_turn(turns: FloatArray) -> NDArray[np.float32]:
+        return ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
+
+    first_m = (length_m := length_m[..., None, :, :])[..., :1]
+    angle = (length_m - first_m).astype(np.float32) * (2 * np.pi * apart).astype(np.float32)
+    angle += within_a_turn(first_m * apart)
+    angle += within_a_turn(length_m * middle)
+    waves, size = np.empty(angle.shape, np.complex64), amplitude[..., None, :, :].astype(np.float32)
+    np.multiply(np.cos(angle), size, out=waves.real)
+    np.multiply(np.sin(angle, out=angle), size, out=waves.imag)
+    return waves
+
+
+def antenna_pairs(tx: Sites, rx: Sites, wavelength_m: float) -> tuple[FloatArray, FloatArray]:
+    """Each antenna pair's own distance, and the amplitude that its two antennas give the straight
+    path. Both are [tx, rx, rx antenna, tx antenna]."""
     towards = tx.towards(rx.position_m)
     ends = towards[:, :, None] + rx.centred_m(wavelength_m)
     starts = tx.centred_m(wavelength_m)[:, None]
@@ -265,6 +284,4 @@ def spherical_wave(
     distance_m = np.sqrt(np.maximum(squares - 2 * ends @ starts.swapaxes(2, 3), 1e-24))
     gain = tx.pattern(towards, distance_m) * np.ones(distance_m.shape)
     gain = gain.swapaxes(0, 1) * rx.pattern(-towards.swapaxes(0, 1), distance_m.swapaxes(0, 1))
-    turns = distance_m[:, :, None] * (-frequencies_hz / LIGHT_MPS)[:, None, None]
-    amplitude = np.sqrt(gain.swapaxes(0, 1)) * tx.gains(towards)[:, :, None]
-    return distance_m, np.asarray(phasors(turns) * amplitude[:, :, None], complex)
+    return distance_m, np.sqrt(gain.swapaxes(0, 1)) * tx.gains(towards)[:, :, None]

@@ -9,7 +9,7 @@ import numpy as np
 
 from emulator.airtime.air import Air
 from emulator.airtime.sweeping import SurfaceSweeps
-from emulator.base.arrays import BoolArray, ComplexArray, FloatArray, best_of_each_row
+from emulator.base.arrays import BoolArray, ComplexArray, best_of_each_row
 from emulator.control.controller import Controller
 from emulator.control.panel_steering import FixedPanels, PanelControl, Route
 from emulator.control.search_board import SearchBoard
@@ -41,6 +41,7 @@ class BeamControl:
 
     def __post_init__(self) -> None:
         self._scattering = self.controller.surface.at_unit_gain(self.controller.reflection)
+        self._last_gains = np.ones((len(self.surfaces), 1))
         self._turns = [Turns() for _ in self.surfaces]
         self._decided: set[tuple[Key, int]] = set()  # the frame's pairs
         self._wanted = self._decided  # those that the latest reports would give
@@ -70,13 +71,16 @@ class BeamControl:
         now, controller = air.now, self.controller
         self.sweeps.credit.begin_slot(now)
         self.board.keep_only({visit.id for visit in now.visits})
-        sweep = partial(self.sweeps.sweep, air, gains=self._gains(), scattering=self._scattering)
+        gains = controller.surface.gains(controller.reflection)
+        self._last_gains = np.where(gains > 0, gains, self._last_gains)
+        others = self._scattering * (gains > 0)
+        sweep = partial(self.sweeps.sweep, air, gains=self._last_gains, scattering=others)
         with self.blaming(now.slot):
             for surface in due(self.surfaces, now.slot):
                 surface.begin_round(now, self._listeners(now, surface.number), self.surfaces)
             has_swept = run_searches(self.surfaces, now.slot, sweep)
         self._match(now, frame)
-        old, (new, routes) = controller.reflection, self._setting(now, frame.pairs(now))
+        old, (new, routes) = controller.reflection, self._setting(air, frame.pairs(now))
         controller.turn_surfaces(new)
         if is_set := has_swept or not np.allclose(old, new, 1e-9, 0):
             self.sweeps.end_sweeps(air)
@@ -84,10 +88,6 @@ class BeamControl:
         if (kept < 0.9 * np.square(np.abs(old)).sum(axis=1)).any():
             self.acquisition.meter.forget_combined()
         return routes, is_set
-
-    def _gains(self) -> FloatArray:
-        """The amplitude [r, 1] of each surface's amplifiers, or 1 without any."""
-        return self.controller.surface.gains(self.controller.reflection)
 
     def _listeners(self, now: Moment, r: int) -> list[Visit]:
         """Between frames, a user who has a surface listens only to its own."""
@@ -113,16 +113,34 @@ class BeamControl:
         elif pairs - self._decided:
             self._asked_for_frame = frame.end_early()
 
-    def _setting(self, now: Moment, matched: BoolArray) -> tuple[ComplexArray, dict[Key, Route]]:
+    def _setting(self, air: Air, matched: BoolArray) -> tuple[ComplexArray, dict[Key, Route]]:
         """The commands [r, n] of this slot, and each served user's strongest way through a surface.
-        A surface with nobody to serve stays as it is."""
-        setting, gains = self.controller.reflection.copy(), self._gains()
-        weights, routes = self.controller.weights(now).tolist(), []
+        A surface that helps nobody is at rest: a passive one stays as it is, and amplifiers are
+        switched off until they are needed, at their last gain."""
+        now, controller, routes = air.now, self.controller, []
+        setting, weights = (
+            controller.surface.at_rest(controller.reflection).copy(),
+            controller.weights(now),
+        )
         for r, (surface, turns) in enumerate(zip(self.surfaces, self._turns, strict=True)):
-            own = {now.visits[k].key: weights[k] for k in np.flatnonzero(matched[:, r])}
-            for key in turns.next({key: own[key] for key in own if key in surface.beams}):
+            waiting = {
+                key: float(weights[k])
+                for k in np.flatnonzero(matched[:, r]).tolist()
+                if (key := now.visits[k].key) in surface.beams and self._is_helped(air, k, r)
+            }
+            for key in turns.next(waiting):
                 beam = surface.beams[key]
-                setting[r] = gains[r] * surface.commands(beam)
+                setting[r] = self._last_gains[r] * surface.commands(beam)
                 station = surface.former.stations[0] if beam.station is None else beam.station
                 routes.append((key, Route(r, station, surface.powers_mw[key])))
         return setting, dict(sorted(routes, key=lambda each: each[1].power_mw))
+
+    def _is_helped(self, air: Air, k: int, r: int) -> bool:
+        """Whether a surface raises a user's signal by more than its noise. Phones report both, as
+        NR's L1-RSRP and L1-SINR."""
+        if not self.controller.surface.adds_noise:
+            return True
+        alone = np.zeros_like(self._scattering)
+        alone[r], surface, key = self._last_gains[r], self.surfaces[r], air.now.visits[k].key
+        rise = np.ravel(air.readings.noise_rise(alone))[k]
+        return bool(surface.strengths[key] >= surface.powers_mw[key] * (1 - 1 / rise))

@@ -321,8 +321,10 @@ class Controller:
         self.reflection = reflection
 
     def follow_gains(self, headroom: FloatArray) -> None:
-        """Let amplifiers back off to their budget, and recover as far as they were set."""
-        factor = np.minimum(headroom, 1 / self._backed_off)
+        """Let amplifiers back off to their budget, and recover as far as they were set. One that
+        is switched off learns nothing of its load."""
+        is_on = self.reflection.any(axis=1, keepdims=True)
+        factor = np.where(is_on, np.minimum(headroom, 1 / self._backed_off), 1)
         self.reflection, self._backed_off = self.reflection * factor, self._backed_off * factor
 
     def set_gains(self, reflection: ComplexArray) -> None:

@@ -18,9 +18,9 @@ from emulator.base.arrays import ComplexArray, FloatArray, IntArray
 from emulator.channel.geometry import (
     LIGHT_MPS,
     Sites,
+    antenna_pairs,
     is_polarised,
-    phasors,
-    spherical_wave,
+    waves_over,
 )
 from emulator.channel.polarisation import STRAIGHT, coupled
 from emulator.channel.snapshot import Channels, trusted
@@ -70,22 +70,22 @@ class _End:
     """One end of some paths [site, path]."""
 
     def __init__(self, paths: Paths, end: str) -> None:
-        self.direction, self._edge = paths[end].copy(), paths[f"{end}_edge"][..., None].copy()
-        self._bend_m = (paths[f"{end}_m"][..., None] * self.direction)[:, :, None]
-        rest_m, cosine = (
-            paths["length_m"] - paths[f"{end}_m"],
-            -(self.direction[:, :, None] @ self._edge)[..., 0],
-        )
+        self.direction, self._edge = paths[end].copy(), paths[f"{end}_edge"].copy()
+        self._bend_m = paths[f"{end}_m"][..., None] * self.direction
+        rest_m = paths["length_m"] - paths[f"{end}_m"]
+        cosine = -np.vecdot(self.direction, self._edge)[..., None]
         self._along_m = rest_m[..., None] * cosine
         self._across_m = rest_m[..., None] * np.sqrt(np.maximum(1 - cosine**2, 0))
 
     def lengths_m(self, offset_m: FloatArray) -> FloatArray:
-        """The lengths of the paths to antennas at offsets [site, path, antenna, 3]. Their bend
-        slides along the edge: opened out flat round it, a path is straight."""
-        apart = offset_m - self._bend_m
-        along_m = (apart @ self._edge)[..., 0]
-        across_m = np.sqrt(np.maximum((apart * apart).sum(axis=3) - along_m**2, 0))
-        return np.hypot(across_m + self._across_m, along_m + self._along_m)
+        """The lengths [site, path, antenna] of the paths to antennas at offsets [site, antenna, 3].
+        Their bend slides along the edge: opened out flat round it, a path is straight."""
+        bend_m, axes_m = self._bend_m, offset_m.swapaxes(-1, -2)
+        along_m = self._edge @ axes_m - np.vecdot(bend_m, self._edge)[..., None]
+        squares = np.vecdot(bend_m, bend_m)[..., None] - 2 * bend_m @ axes_m
+        squares += np.vecdot(offset_m, offset_m)[..., None, :] - np.square(along_m)
+        across_m = np.sqrt(np.maximum(squares, 0)) + self._across_m
+        return np.sqrt(np.square(across_m) + np.square(along_m + self._along_m))
 
 
 class _Bundle:
@@ -102,29 +102,32 @@ class _Bundle:
         """`heard` has the slants of a pair of the receiver's antennas, unless all are vertical."""
         own = [paths[paths["source"] == first + site] for site in range(sites.shape[0])]
         # The straight path needs no approximation; only its strength is kept.
-        self.straight = np.array([(p["gain"] * p["length_m"])[p["straight"]].sum() for p in own])
-        bent = np.zeros((len(own), max((len(p) for p in own), default=0)), PATH)
+        self.straight = np.array(
+            [(p["gain"].real * p["length_m"])[p["straight"]].sum() for p in own]
+        )
+        bent = np.zeros(
+            (len(own), max((np.count_nonzero(~p["straight"]) for p in own), default=0)), PATH
+        )
         bent["length_m"] = 1
         for row, each in zip(bent, own, strict=True):
             row[: np.count_nonzero(~each["straight"])] = each[~each["straight"]]
-        self._cycles = -frequencies_hz[:, None, None] / LIGHT_MPS
+        self._hz = frequencies_hz
         self._length_m = bent["length_m"][..., None].copy()
         self.arriving = _End(bent, "arriving")
-        elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())[:, None]
+        elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())
         beyond_m = _End(bent, "leaving").lengths_m(elements_m) - self._length_m
         amplitude = np.sqrt(
             sites.pattern(bent["leaving"], np.ones(bent.shape)) + np.zeros(bent.shape)
         )
         amplitude = amplitude[..., None] * sites.gains(bent["leaving"])
-        gains = coupled(heard, couplings(bent), sites.slants) * amplitude[:, :, None]
-        waves = phasors(beyond_m[:, None] * self._cycles)
+        gains = coupled(heard, couplings(bent), sites.slants)
+        waves = waves_over(beyond_m, frequencies_hz, amplitude)
         self._leaving = [waves * own[:, None].astype("c8") for own in np.moveaxis(gains, 2, 0)]
 
     def at(self, offset_m: FloatArray, gain: FloatArray | float = 1.0) -> NDArray[np.complex64]:
         """The bent paths' channel [site, p, antenna, element], at offsets [antenna, 3]."""
         length_m = self.arriving.lengths_m(offset_m)
-        spread = (gain * self._length_m / length_m).astype(np.float32)[:, None]
-        waves = (phasors(length_m[:, None] * self._cycles) * spread).swapaxes(2, 3)
+        waves = waves_over(length_m, self._hz, gain * self._length_m / length_m).swapaxes(2, 3)
         if len(self._leaving) == 1:
             return waves @ self._leaving[0]
         pairs = np.stack([waves[:, :, n::2] @ own for n, own in enumerate(self._leaving)], axis=3)
@@ -140,13 +143,26 @@ class _Near(NamedTuple):
     bundles: tuple[_Bundle, ...]  # from the stations and from the surfaces
 
 
-def _straight(
-    strength: ComplexArray, tx: Sites, rx: Sites, frequencies_hz: FloatArray
-) -> ComplexArray:
-    distance_m, wave = spherical_wave(tx, rx, frequencies_hz)
-    if is_polarised(tx, rx):
-        wave = wave * coupled(rx.slants, STRAIGHT[None, None, None], tx.slants)
-    return wave * (strength[:, :, None, None] / distance_m)[:, :, None]
+def _add_straight(
+    channel: NDArray[Any], strength: FloatArray, tx: Sites, rx: Sites, frequencies_hz: FloatArray
+) -> None:
+    """Add the straight paths to a channel [tx, rx, p, rx antenna, tx antenna]. Their `strength`
+    [tx, rx] is the amplitude at one metre, or 0 out of sight."""
+    if not strength.any():
+        return
+    distance_m, amplitude = antenna_pairs(tx, rx, LIGHT_MPS / frequencies_hz.mean())
+    amplitude *= strength[:, :, None, None] / distance_m
+    slanted = (
+        coupled(rx.slants, STRAIGHT[None, None, None], tx.slants) if is_polarised(tx, rx) else None
+    )
+    for site, seen in enumerate(strength):
+        # Runs of receivers in sight are slices, which are added to in place.
+        for first, last in np.flatnonzero(np.diff(seen > 0, prepend=0, append=0)).reshape(-1, 2):
+            own = site, slice(first, last)
+            wave = waves_over(distance_m[own], frequencies_hz, amplitude[own])
+            channel[own] += (
+                wave if slanted is None else wave * np.broadcast_to(slanted, channel.shape)[own]
+            )
 
 
 class TracedChannels(ChannelSource):
@@ -170,6 +186,7 @@ class TracedChannels(ChannelSource):
         self._wavelength_m = LIGHT_MPS / frequencies_hz.mean()
         self._antennas_m = self._users.centred_m(self._wavelength_m)[0]
         self._bundles: dict[tuple[Key, int], tuple[_Bundle, ...]] = {}
+        self._still: tuple[object, Channels] | None = None
         self._incident, self._incident_paths = self._to_surfaces(to_surfaces), to_surfaces
 
     def within_blocks(self, within_hz: FloatArray) -> "TracedChannels":
@@ -187,14 +204,14 @@ class TracedChannels(ChannelSource):
     def along(self, ways: Mapping[Key, Way]) -> "TracedChannels":
         """The traced channels of this network to other users."""
         other = copy(self)
-        other._ways, other._bundles = ways, {}
+        other._ways, other._bundles, other._still = ways, {}, None
         return other
 
     def _to_surfaces(self, paths: list[Paths]) -> ComplexArray:
         stations, surfaces, P = self._sites[0], self._lit, len(self._hz)
         (B, M), (R, N) = stations.shape, surfaces.shape
         elements_m = np.broadcast_to(surfaces.centred_m(self._wavelength_m), (R, N, 3))
-        incident, strength = np.zeros((B, R, P, N, M), complex), np.zeros((B, R), complex)
+        incident, strength = np.zeros((B, R, P, N, M), complex), np.zeros((B, R))
         for r, own in enumerate(paths):
             bundle = _Bundle(own, stations, 0, self._hz)
             front = replace(
@@ -202,7 +219,8 @@ class TracedChannels(ChannelSource):
             )
             gain = np.sqrt(front.pattern(bundle.arriving.direction, np.ones((1, 1, 1))))
             incident[:, r], strength[:, r] = bundle.at(elements_m[r], gain), bundle.straight
-        return incident + _straight(strength, stations, surfaces, self._hz) if R else incident
+        _add_straight(incident, strength, stations, surfaces, self._hz)
+        return incident
 
     def _near(self, users: Positions) -> list[_Near]:
         """The milestones that the users are near: one or two for each."""
@@ -232,19 +250,30 @@ class TracedChannels(ChannelSource):
         )
 
     def at(self, time_s: float, users: Positions) -> Channels:
+        """The scene stands still, so users who do too keep their channels."""
+        if users.speed_mps.any():
+            return self._at(users)
+        key = users.keys, users.precision, users.position_m.tobytes(), users.travelled_m.tobytes()
+        if self._still is None or self._still[0] != key:
+            self._still = key, self._at(users)
+        return self._still[1]
+
+    def _at(self, users: Positions) -> Channels:
         near = self._near(users)
         arrays = replace(self._users, position_m=users.position_m)
         links = []
         for kind, sites in enumerate(self._sites):
             (S, N), (K, U), P = sites.shape, arrays.shape, len(self._hz)
             channel: ComplexArray = np.zeros((S, K, P, U, N), users.precision)
-            strength = np.zeros((S, K), complex)
+            strength = np.zeros((S, K))
             for rows, weights, offsets_m, bundles in near if S else ():
                 antennas_m = (offsets_m[:, None] + self._antennas_m).reshape(-1, 3)
                 bent = bundles[kind].at(antennas_m, weights.repeat(U))
-                channel[:, rows] += bent.reshape(S, P, len(rows), U, N).swapaxes(1, 2)
+                for k, own in zip(
+                    rows, np.moveaxis(bent.reshape(S, P, -1, U, N), 2, 0), strict=True
+                ):
+                    channel[:, k] += own
                 strength[:, rows] += np.outer(bundles[kind].straight, weights)
-            if strength.any():
-                channel += _straight(strength, sites, arrays, self._hz)
+            _add_straight(channel, strength, sites, arrays, self._hz)
             links.append(channel)
         return trusted(links[0], self._incident, links[1])

@@ -10,7 +10,7 @@ import numpy as np
 from emulator.base.arrays import ComplexArray, FloatArray
 from emulator.channel.geometry import Grid
 from emulator.surface.kinds.practical import PracticalSurface
-from emulator.surface.phases import Phases, project
+from emulator.surface.phases import Phases
 from emulator.surface.protocol import Surface
 
 NARROW = 1.2  # a beam up to so many times the narrowest width is not widened at all
@@ -95,22 +95,33 @@ class BeamFormer:
         squared = distance**2 - 2 * distance * along + np.square(places).sum(axis=0)
         return np.sqrt(np.maximum(squared, 0)) - distance + along
 
+    @cached_property
+    def _feeds(self) -> list[tuple[FloatArray, FloatArray]]:
+        """For each station, its direction and the curvature of its wave."""
+        distances_m = np.maximum(np.linalg.norm(self.stations_m, axis=1), 1e-9)
+        each = zip(self.stations_m[:, :2] / distances_m[:, None], distances_m.tolist(), strict=True)
+        return [(inward, self._curvature(inward, distance_m)) for inward, distance_m in each]
+
     def phasors(self, beam: Beam) -> ComplexArray:
-        """The unit numbers [n] that an ideal surface would set. A wide beam is a chirp: its step
-        grows from one edge of the surface to the other."""
+        """The unit numbers [n] that an ideal surface would set."""
+        return np.exp(2j * np.pi * self._turns(beam))
+
+    def _turns(self, beam: Beam) -> FloatArray:
+        """Their phases [n] in turns. A wide beam is a chirp: its step grows from one edge of the
+        surface to the other."""
         steps, sides = np.array(beam[:2]), np.array([self.grid.columns, self.grid.rows])
         chirp = np.where(beam.width * sides > NARROW, beam.width / (2 * sides), 0)
         turns = beam.phase - steps @ self._places - chirp @ self._places**2
         if self.curved:
-            feed = 0 if beam.station is None else self.stations.index(beam.station)
-            distance_m = max(float(np.linalg.norm(self.stations_m[feed])), 1e-9)
-            inward = self.stations_m[feed, :2] / distance_m
-            turns = turns + self._curvature(inward, distance_m)
+            inward, lag = self._feeds[
+                0 if beam.station is None else self.stations.index(beam.station)
+            ]
+            turns += lag
             if beam.focus_per_m > 0:
                 outward = ((steps - inward * self._spacings + 0.5) % 1 - 0.5) / self._spacings
                 outward /= max(float(np.linalg.norm(outward)), 1)
                 turns += self._curvature(outward, 1 / beam.focus_per_m)
-        return np.exp(2j * np.pi * turns)
+        return turns
 
     @cached_property
     def _states(self) -> ComplexArray | None:
@@ -118,12 +129,20 @@ class BeamFormer:
             return self.surface.settings(64)
         return self.surface.settings(self.phases)
 
+    @cached_property
+    def _by_phase(self) -> ComplexArray | None:
+        """The state that adds most along each of some evenly spaced phases, if states are few."""
+        if (states := self._states) is None:
+            return None
+        if np.allclose(np.abs(states), 1) and isinstance(self.phases, int):
+            return np.exp(2j * np.pi * np.arange(self.phases) / self.phases)
+        angles = np.exp(-2j * np.pi * np.arange(1024) / 1024)
+        return states[(angles[:, None] * states).real.argmax(axis=1)]
+
     def commands(self, beams: Sequence[Beam]) -> ComplexArray:
         """The commands [beam, n], at unit gain. Each element takes the state that adds most along
         its wanted phase, so a lossy one gives up some of that phase for amplitude."""
-        wanted, states = np.array([self.phasors(beam) for beam in beams]), self._states
-        if states is None or (np.allclose(np.abs(states), 1) and isinstance(self.phases, int)):
-            return project(wanted, self.phases)
-        angles = np.exp(-2j * np.pi * np.arange(1024) / 1024)
-        best = states[(angles[:, None] * states).real.argmax(axis=1)]
-        return best[np.rint(np.angle(wanted) * (512 / np.pi)).astype(int)]
+        turns = np.array([self._turns(beam) for beam in beams])
+        if (states := self._by_phase) is None:
+            return np.exp(2j * np.pi * turns)
+        return states[np.rint(turns * len(states)).astype(int) % len(states)]

@@ -39,6 +39,8 @@ class Surface:
     allows_shortcuts = True
     # Whether it also serves the users behind it.
     has_two_sides = False
+    # Whether users hear noise from it.
+    adds_noise = False
 
     # Its coefficients, of which each element has one unless a kind says otherwise
 
@@ -138,6 +140,10 @@ class Surface:
 
     def at_unit_gain(self, reflection: ComplexArray) -> ComplexArray:
         """A setting without its amplification."""
+        return reflection
+
+    def at_rest(self, reflection: ComplexArray) -> ComplexArray:
+        """What becomes of a setting while the surface helps nobody."""
         return reflection
 
     def even_amplitudes(self, incident: ComplexArray, max_power_w: FloatArray) -> FloatArray:

@@ -16,11 +16,12 @@ from emulator.channel.geometry import (
     LIGHT_MPS,
     Grid,
     Sites,
+    antenna_pairs,
     is_polarised,
     line_of_sight,
     phasors,
-    spherical_wave,
     squinted_line_of_sight,
+    waves_over,
 )
 from emulator.channel.polarisation import (
     CROSSED_PAIR,
@@ -335,8 +336,12 @@ class PlainLink:
         if shared.line_of_sight == "geometric":
             steady = line_of_sight(self._tx, rx, shared.wavelength_m)[:, :, None]
         elif shared.line_of_sight == "spherical":
-            distance_m, steady = spherical_wave(self._tx, rx, self._frequencies_hz)
-            amplitude = np.sqrt(self.gain(rx, distance_m))[:, :, None]
+            wavelength_m = LIGHT_MPS / self._frequencies_hz.mean()
+            distance_m, antennas = antenna_pairs(self._tx, rx, wavelength_m)
+            antennas *= size * np.sqrt(self.gain(rx, distance_m))
+            return waves_over(distance_m, self._frequencies_hz, antennas).astype(
+                precision, copy=False
+            )
         return (size * amplitude).astype(precision) * steady.astype(precision, copy=False)
 
     def _under(

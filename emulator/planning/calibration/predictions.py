@@ -16,7 +16,7 @@ from emulator.channel.corrections import Correction
 from emulator.channel.source import ChannelSource
 from emulator.formats.corrections_file import Corrections
 from emulator.medium.broadcast import at_best_antenna, broadcast_gains
-from emulator.mobility.track import Key, Positions, Track, Visit
+from emulator.mobility.track import Positions, Visit
 from emulator.planning.variants import edited, with_only
 from emulator.resolving import positions, spectrum, station_parts
 from emulator.scenario.schema import Scenario
@@ -69,9 +69,7 @@ def predictions(
     """The model's own shadowing is a guess, which the readings replace, so it is left out."""
     stations, is_traced = scenario.base_stations, bool(scenario.channel.ray_tracing)
     name = next(iter(scenario.schemes))
-    tracks = [Track(np.zeros(1), place[None], stays=True) for place in places_m]
-    visits = [Visit(Key(0, n), n, n, 1.0, track) for n, track in enumerate(tracks)]
-    population = Population(visits, [range(1)] * len(visits), [])
+    visits = (population := Population.standing(places_m)).visits
     has_beam = stations.has_pattern or any(
         own.subarray[1] > 1 and own.steering == "fixed" for own in stations.panel or ()
     )

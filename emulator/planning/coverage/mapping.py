@@ -16,7 +16,7 @@ from emulator.base.arrays import FloatArray, checked, whole_number
 from emulator.base.errors import InputError
 from emulator.base.randomness import Streams
 from emulator.base.threads import one_blas_thread
-from emulator.mobility.track import USER_HEIGHT_M, Key, Track, Visit
+from emulator.mobility.track import USER_HEIGHT_M
 from emulator.planning.answer.plan_files import on_earth
 from emulator.planning.coverage.coverage_map import Coverage
 from emulator.planning.coverage.point_rates import Probe, rates_at
@@ -114,9 +114,8 @@ def _at_places(
         ]
         probes = probes[:: max(len(probes) // PLACES, 1)]
     else:
-        tracks = [Track(np.zeros(1), place[None], stays=True) for place in places_m]
-        probes = [Probe(Visit(Key(0, n), n, n, 1.0, track), 0.0) for n, track in enumerate(tracks)]
-        everyone = Population([visit for visit, _ in probes], [range(1)] * len(probes), [])
+        everyone = Population.standing(places_m)
+        probes = [Probe(visit, 0.0) for visit in everyone.visits]
     rates, scenario = np.zeros((len(probes), 4)), with_waves_for(scenario, everyone)
     done = count(1)
 

@@ -23,7 +23,7 @@ from emulator.control.beam_sweeping import BeamControl
 from emulator.control.controller import Controller
 from emulator.control.surface_control import Frame, Prepared, SurfaceControl
 from emulator.engine.slots import Slots
-from emulator.mobility.track import Key, Moment, Positions, Track, Visit
+from emulator.mobility.track import Moment, Positions, Visit
 from emulator.planning import variants
 from emulator.planning.coverage.best_beams import BestBeams
 from emulator.planning.variants import edited, undisturbed
@@ -138,9 +138,7 @@ def rates_at(
 ) -> FloatArray:
     """For each probe [probe, 4]: the rate with the scheme's surfaces and small cells, the rate
     without any, and the RSRP and the SINR with them. The source was drawn from `streams`."""
-    tracks = [Track(np.zeros(1), v.track.at(time_s)[0][None], stays=True) for v, time_s in probes]
-    visits = [Visit(Key(0, n), n, n, 1.0, track) for n, track in enumerate(tracks)]
-    population = Population(visits, [range(n, n + 1) for n in range(len(visits))], [])
+    population = Population.standing((v.track.at(time_s)[0] for v, time_s in probes), apart=1)
     best, parts = _at_its_best(scenario, name, len(probes)), list[Tables]()
     log = Log(False, lambda tables: parts.append({"users": tables["users"]}))
     at_probes = _AtProbes(scenario, source, probes)

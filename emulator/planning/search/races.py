@@ -79,11 +79,16 @@ class Search:
 
     def challenged(self, favourite: Chosen, rivals: Sequence[Chosen]) -> Chosen:
         """The favourite rests on far more users than can be emulated, so a rival must beat it by
-        more than chance."""
-        sets = [tuple(sorted(own)) for own in (favourite, *rivals)]
-        own, *others = self._trials.of(sets, replications(self._count), f"{self._title}: rivals")
-        gains = [gain(self._goal, trials, own) for trials in others]
-        sure = [
-            (g.mean_bps, rival) for g, rival in zip(gains, rivals, strict=True) if g.low_bps > 0
-        ]
+        more than chance. One that is not ahead after a third or two of the replications drops
+        out."""
+        for third in (1, 2, 3):
+            count = max(self._count * third // 3, min(FEWEST + 1, self._count))
+            sets = [tuple(sorted(own)) for own in (favourite, *rivals)]
+            own, *others = self._trials.of(sets, replications(count), f"{self._title}: rivals")
+            gains = dict(
+                zip(rivals, (gain(self._goal, trials, own) for trials in others), strict=True)
+            )
+            if not (rivals := [rival for rival, g in gains.items() if g.mean_bps > 0]):
+                break
+        sure = [(gains[rival].mean_bps, rival) for rival in rivals if gains[rival].low_bps > 0]
         return max(sure)[1] if sure else favourite

@@ -14,9 +14,10 @@ from emulator.assembly.build import build
 from emulator.assembly.population import Population
 from emulator.base.arrays import BoolArray, FloatArray
 from emulator.base.randomness import Streams
-from emulator.mobility.track import USER_HEIGHT_M, Key, Track, Visit
+from emulator.mobility.track import USER_HEIGHT_M
+from emulator.planning.search.parcels import Parcel
 from emulator.planning.search.races import FIRST
-from emulator.planning.search.trials import Report, Trial, Trials, for_workers
+from emulator.planning.search.trials import Report, Trial, Trials
 from emulator.planning.variants import Chosen, edited, undisturbed
 from emulator.preflight.schemes.pilot_budget import training_slots
 from emulator.resolving import spectrum
@@ -24,7 +25,6 @@ from emulator.resolving.inputs import inputs_of, scene_of
 from emulator.results.arrow import Tables, joined
 from emulator.results.log import Log
 from emulator.scenario.schema import Scenario, csi_of
-from emulator.study.job import unpacked
 from emulator.study.local import Map
 
 if TYPE_CHECKING:  # it needs the extra
@@ -84,39 +84,36 @@ def streets_of(scenario: Scenario, users_m: FloatArray) -> Streets:
     return Streets(places_m.round(3), step_m)
 
 
-def _settling_slots(scenario: Scenario, name: str, newcomer: Visit) -> int:
+def _settling_slots(scenario: Scenario, name: str, place_m: FloatArray) -> int:
     """The slots after which a newcomer has its surfaces and its beams."""
     time, delay_s = physics.timing(scenario), csi_of(scenario, name).delay_s
-    forecast = forecasts.pilots(scenario, name, Population([newcomer], [range(time.slots)], []))
+    forecast = forecasts.pilots(scenario, name, Population.standing([place_m], time.slots))
     slots = time.in_slots(scenario.schemes[name].matching_latency_s)
     if forecast.allowances:
         return slots + forecast.search_slots + SEARCH_STEPS * time.in_slots(delay_s)
     return slots + training_slots(scenario, name, forecast)
 
 
-def _visit(job: tuple[bytes, FloatArray, int]) -> FloatArray:
+def _visit(job: tuple[Parcel, FloatArray, int]) -> FloatArray:
     """The gross rate in bit/s, the RSRP and the SINR [place, 3] at some places."""
     (point, places_m, first), parts = job, list[Tables]()
-    scenario = unpacked(point, {})
+    scenario = point.opened()
     [name], rated = scenario.schemes, MCS_SLOTS if scenario.radio.link == "mcs" else 1
-    tracks = [Track(np.zeros(1), at_m[None], stays=True) for at_m in places_m]
-    visits = [Visit(Key(0, n), n, n, 1.0, track) for n, track in enumerate(tracks, first)]
-    stay = _settling_slots(scenario, name, visits[0]) + 2 * rated - 1
+    stay = _settling_slots(scenario, name, places_m[0]) + 2 * rated - 1
     frame = max(min(scenario.time.slots_per_frame, LONGEST_FRAME), stay)
     time = {"slots_per_frame": frame, "duration_s": frame * len(places_m) * scenario.time.slot_s}
-    stays = [range(n * frame, n * frame + stay) for n in range(len(visits))]
     alone = edited(undisturbed(scenario), time=time)
     build(
         alone,
         0,
         Log(False, parts.append),
         checks=False,
-        population=Population(visits, stays, []),
+        population=Population.standing(places_m, stay, frame, first),
         printed_for=(scenario, Streams(scenario.seed)),
     ).run()
     rows = joined([own["users"] for own in parts])
     columns = np.array([rows[column] for column in ("rate", "rsrp_dbm", "sinr_db")]).T
-    found = columns.reshape(len(visits), stay, 3)[:, -rated:].mean(axis=1)
+    found = columns.reshape(len(places_m), stay, 3)[:, -rated:].mean(axis=1)
     return found * [spectrum.link_rate(scenario, name).bandwidth_hz, 1, 1]
 
 
@@ -129,7 +126,7 @@ def along(
 ) -> FloatArray:
     """The throughput in bit/s, the RSRP and the SINR [place, 3] under a scenario's one scheme, at
     the places of several runs. `overhead` is the share of the symbols that its pilots take."""
-    point, found = for_workers(scenario), [np.zeros((0, 3))]
+    point, found = Parcel.of(scenario), [np.zeros((0, 3))]
     firsts = np.cumsum([0, *map(len, runs_m)]).tolist()
     told(0, firsts[-1])
     for n, own in enumerate(

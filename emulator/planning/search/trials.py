@@ -9,14 +9,13 @@ from scipy.special import stdtrit
 from emulator.assembly.build import build
 from emulator.assembly.population import has_text_ids
 from emulator.base.arrays import FloatArray
+from emulator.planning.search.parcels import Parcel
 from emulator.planning.variants import Chosen
-from emulator.preflight.loading import used_names
 from emulator.results.arrow import Tables
 from emulator.results.intervals import needed_for
 from emulator.results.log import Log
 from emulator.results.tally import Tally
-from emulator.scenario.schema import Scenario, origin_of
-from emulator.study.job import packed, unpacked
+from emulator.scenario.schema import Scenario
 from emulator.study.local import Map
 
 RESAMPLES = 2000
@@ -48,7 +47,7 @@ class Gain(NamedTuple):
     high_bps: float
 
 
-def _emulate(job: tuple[bytes, bool, int]) -> Trial:
+def _emulate(job: tuple[Parcel, bool, int]) -> Trial:
     (point, text_ids, replication), tally, consumed_w = job, Tally(), list[float]()
 
     def keep(tables: Tables) -> None:
@@ -56,15 +55,11 @@ def _emulate(job: tuple[bytes, bool, int]) -> Trial:
         tally.add_users(tables["users"])
         consumed_w.extend(tables["slots"]["consumed_power_w"].to_pylist())
 
-    scenario = unpacked(point, {})
+    scenario = point.opened()
     build(scenario, replication, Log(text_ids, keep), checks=False).run()
     [name], [row] = scenario.schemes, tally.table().to_pylist()
     costs = row["overhead_fraction"], float(np.mean(consumed_w))
     return Trial(row["throughput_bps"], tally.user_means(name), *costs)
-
-
-def for_workers(scenario: Scenario) -> bytes:
-    return packed(scenario, origin_of(scenario).plugins.keys() & used_names(scenario))
 
 
 def value(goal: str, trials: Sequence[Trial]) -> float:
@@ -99,13 +94,15 @@ class Trials:
     ) -> None:
         self._scenario_of, self._map, self._report = scenario_of, mapped, report
         self._known: dict[tuple[Chosen, int], Trial] = {}
+        self._points: dict[Chosen, tuple[Parcel, bool]] = {}
 
     def of(self, sets: Sequence[Chosen], replications: range, stage: str) -> list[list[Trial]]:
         wanted = [(own, n) for own in dict.fromkeys(sets) for n in replications]
         wanted = [key for key in wanted if key not in self._known]
-        scenarios = {own: self._scenario_of(own) for own in {own for own, _ in wanted}}
-        points = {own: (for_workers(each), has_text_ids(each)) for own, each in scenarios.items()}
-        jobs = ((*points[own], n) for own, n in wanted)
+        for own in {own for own, _ in wanted} - self._points.keys():
+            scenario = self._scenario_of(own)
+            self._points[own] = Parcel.of(scenario), has_text_ids(scenario)
+        jobs = ((*self._points[own], n) for own, n in wanted)
         for done, (key, trial) in enumerate(zip(wanted, self._map(_emulate, jobs), strict=True), 1):
             self._known[key] = trial
             self._report(stage, done, len(wanted))

@@ -22,6 +22,7 @@ class ActiveSurface(Surface):
     max_gain_db: float | None = None
 
     is_lossless = allows_shortcuts = False
+    adds_noise = True
 
     def __post_init__(self) -> None:
         check_number(self, "power_w", 1e-30)
@@ -104,6 +105,10 @@ class ActiveSurface(Surface):
 
     def at_unit_gain(self, reflection: ComplexArray) -> ComplexArray:
         return np.exp(1j * np.angle(reflection))
+
+    def at_rest(self, reflection: ComplexArray) -> ComplexArray:
+        """The amplifiers are switched off."""
+        return np.zeros_like(reflection)
 
     def even_amplitudes(self, incident: ComplexArray, max_power_w: FloatArray) -> FloatArray:
         _, R, P, N, M = incident.shape
