@@ -19,10 +19,10 @@ base_stations:
   panel: {rows: 4, columns: 4, subarray: [4, 1], tilt_deg: 3}  # an EIRP of 48 dBm
 ris: {rows: 64, columns: 64, max_angle_deg: 60}  # 34 cm wide; without positions, `plan` searches the walls
 users:
-  groups: [{mobility: streets, count: 1, speed_mps: 0.5}]  # one at a time, as in a walk test
+  groups: [{mobility: streets, count: 3, speed_mps: 0.5}]
 channel:
   ray_tracing: {scene: town.geojson, origin: [45.0, -30.0], samples: 50_000}
 energy:  # docs/planning.md gives the sources
   {amplifier_factor: 2.6, station_dbm: 50.5, small_cell_dbm: 41.3, repeater_dbm: 41.3, element_dbm: -0.4}
 schemes:
-  surfaces: {control: beams, phases: 2, surface_every: 6}
+  surfaces: {control: beams, phases: 2, surface_every: 6, weights: proportional_fair}

@@ -1,33 +1,35 @@
 """Sionna RT, in a process of its own: this file, run as a script.
 
-With some versions of LLVM it aborts the interpreter, which the parent must outlive. So this imports
-nothing from the package. It reads a line of JSON for each request, and answers with a line once the
-file that the request names is written.
+With some versions of LLVM it aborts the interpreter, which the parent must outlive. It reads a line
+of JSON for each request, and answers with a line once the file that the request names is written.
 
 Sionna's own solver shoots rays for all sources and targets at once. Its memory grows with their
-product, and they crowd each other out of one hash table. Here each source shoots alone, at no
-target, to find its chains of faces and edges. Sionna's image method then tries each chain on each
-target, so no link depends on another.
+product, and they crowd each other out of one hash table. Here each source first finds its chains of
+faces and edges. Sionna's image method then tries those on the targets that they may reach.
 """
 
 import json
 import os
 import sys
-from functools import lru_cache
-from typing import Any
+from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from emulator.raytracing.chains import DIFFRACTION, Extents, Unfolded
+from emulator.raytracing.depth import LADDER, MOST_CHAINS
+
+if TYPE_CHECKING:
+    from emulator.raytracing.shooting import Found
 
 LIGHT_MPS = 299_792_458.0
 FAINTEST = 1e-4  # of the strongest path between the same ends, in amplitude
 OLDEST_LLVM = 16
 NO_LLVM = 3  # the exit code
-MOST_CHAINS = 1_000_000
-HASH_SLOTS = 16_000_057
-LANES = 400_000  # chains times targets, in one call
+LANES = 100_000  # pairs of a chain and a target, in one call
 OFF_AXIS_M = 1e-3  # straight under an antenna, vertical polarisation has no direction
 TOO_MANY = "too_many_chains"  # an answer has an array of this name instead of paths
-_DIFFRACTION = 8
 
 mi: Any = None
 dr: Any = None
@@ -71,16 +73,6 @@ def _read_meshes(parts: list[list[Any]]) -> dict[str, Any]:
     }
 
 
-class _Unblocked:
-    """A scene in which every chain sees its target."""
-
-    def __init__(self, scene: Any) -> None:
-        self.ray_intersect = scene.ray_intersect
-
-    def ray_test(self, ray: Any, active: Any = True) -> Any:
-        return mi.Bool(False)
-
-
 def _rows(vectors: Any) -> Any:
     return np.array(vectors, float).T
 
@@ -91,7 +83,7 @@ def _units(vectors: Any) -> Any:
 
 class _Tracer:
     def __init__(self, job: dict[str, Any]) -> None:
-        from scipy.spatial import KDTree
+        from emulator.raytracing.shooting import Shooter
 
         self._job, mesh, shapes = job, np.load(job["mesh"]), {}
         # No path scatters diffusely, so every material keeps that energy in its reflection.
@@ -118,49 +110,29 @@ class _Tracer:
         self._scene.frequency = job["carrier_hz"]
         polarisations = "VH" if job["both_polarisations"] else "V"
         array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization=polarisations)
-        self._patterns, self._silent = array.antenna_pattern.patterns, KDTree(mesh["silent_edges"])
-        self._is_empty, self._chains = not shapes, lru_cache(8)(self._shoot)
+        self._patterns, self._is_empty = array.antenna_pattern.patterns, not shapes
+        self._shoot = Shooter(self._scene.mi_scene, job, mesh["silent_edges"])
+        self._extents = Extents(mesh["vertices"].astype("f4")[mesh["faces"]].reshape(-1, 3, 3))
+        self._pool = ThreadPoolExecutor(dr.thread_count())
+        self._shot: dict[tuple[tuple[float, ...], int], list[Found] | None] = {}
 
-    def _shoot(self, source: tuple[float, ...], depth: int) -> Any:
-        from sionna.rt.path_solvers import sb_candidate_generator, sb_deterministic
-
-        sb_candidate_generator.SBCandidateGenerator.MIN_SPEC_COUNT_SIZE = HASH_SLOTS
-        job, here = self._job, mi.Point3f(*source)
-        dr.make_opaque(here)
-        chains = sb_deterministic.SBDeterministicCandidateGenerator()(
-            mi_scene=_Unblocked(self._scene.mi_scene),
-            src_positions=here,
-            tgt_positions=here,
-            samples_per_src=job["samples"],
-            max_num_paths_per_src=min(MOST_CHAINS, job["samples"] * depth + 1),
-            max_depth=depth,
-            los=False,
-            specular_reflection=True,
-            diffuse_reflection=False,
-            refraction=job["refraction"],
-            diffraction=job["diffraction"],
-            edge_diffraction=job["diffraction"],
-        )
-        chains.schedule()
-        dr.eval()
-        chains.shrink()
-        if chains.buffer_size >= MOST_CHAINS:
-            return TOO_MANY
-        kept = np.ones(chains.buffer_size, bool)
-        if job["diffraction"] and chains.buffer_size:
-            edges = chains.diffracting_wedges
-            middles = _rows(edges.o + edges.e_hat * edges.length / 2)
-            bent = (chains.interaction_types.numpy() == _DIFFRACTION).any(axis=1)
-            kept = ~(
-                bent
-                & (self._silent.query(np.nan_to_num(middles), distance_upper_bound=1)[0] < 0.01)
+    def _chains(self, source: tuple[float, ...], depth: int, deepest: int) -> "list[Found] | None":
+        """A source's chains to `depth` at least. Deep rays cost little more than shallow ones, so
+        it shoots once, to the `deepest` that may be asked for, unless that finds too many."""
+        for tried in sorted(
+            {depth, *(own for own in LADDER if depth < own <= deepest)}, reverse=True
+        ):
+            key = source, tried
+            self._shot[key] = found = (
+                self._shot.pop(key) if key in self._shot else self._shoot(*key)
             )
-        chains = chains.gather(mi.UInt(np.flatnonzero(kept).astype("u4"))) if kept.any() else None
-        if chains:
-            chains.schedule()
-            dr.eval()
-        dr.flush_malloc_cache()
-        return chains
+            while (
+                sum(own[0].buffer.buffer_size for own in self._shot.values() if own) > MOST_CHAINS
+            ):
+                del self._shot[next(iter(self._shot))]  # the one that was used longest ago
+            if found is not None:
+                return found
+        return None
 
     def _clear(self, starts: Any, ends: Any) -> Any:
         both = (
@@ -194,7 +166,8 @@ class _Tracer:
             found |= {end: direction, f"{end}_m": length_m, f"{end}_edge": 0 * leaving}
         return found
 
-    def _bent(self, chains: Any, source: Any, sinks: Any, first: int) -> dict[str, Any] | None:
+    def _bent(self, paths: Any, source: Any, sinks: Any) -> dict[str, Any] | None:
+        """The true paths among the candidates in one of Sionna's buffers."""
         from sionna.rt.path_solvers import field_calculator, image_method
 
         under = np.hypot(*(sinks - source)[:, :2].T) < OFF_AXIS_M
@@ -204,14 +177,18 @@ class _Tracer:
             "tgt_positions": mi.Point3f(aims.T.astype("f4")),
         }
         dr.make_opaque(*ends.values())
-        paths, bends = chains.tile(len(sinks)), self._job["diffraction"]
-        paths._tgt_indices = mi.UInt(np.arange(len(sinks), dtype="u4").repeat(chains.buffer_size))
+        bends = self._job["diffraction"]
         paths.schedule()
         dr.eval()
         paths = image_method.ImageMethod()(self._scene.mi_scene, paths, bends, True, **ends)
         paths.discard_invalid()
         if not paths.buffer_size:
             return None
+        # Sionna measures the way after a bend through one vertex too many, which holds the
+        # bend's image. That weakens a path by several dB, so the sink is put in that place.
+        after = mi.UInt(np.count_nonzero(paths.interaction_types.numpy(), axis=1).astype("u4") + 1)
+        sink_m = dr.gather(mi.Point3f, ends["tgt_positions"], paths.target_indices)
+        paths.set_vertex(after, sink_m, after <= paths.max_depth)
         paths = field_calculator.FieldCalculator()(
             wavelength=self._scene.wavelength,
             paths=paths,
@@ -234,22 +211,40 @@ class _Tracer:
         )
         gains = np.nan_to_num(gains, posinf=0, neginf=0) * paths.valid.numpy()[:, None]
         return found | {
-            "sink": first + sink,
+            "sink": sink,
             "straight": sink < 0,
             "gain": gains[:, 0],
             "other_gains": gains[:, 1:],
         }
 
-    def __call__(self, source: list[float], sinks: list[list[float]], depth: int) -> dict[str, Any]:
+    def __call__(
+        self, source: list[float], sinks: list[list[float]], depth: int, deepest: int
+    ) -> dict[str, Any]:
         here, there = np.array(source), np.array(sinks)
-        chains = None if self._is_empty or not depth else self._chains(tuple(source), depth)
-        if chains is TOO_MANY:
+        shot = [] if self._is_empty or not depth else self._chains(tuple(source), depth, deepest)
+        if shot is None:
             return {TOO_MANY: np.ones(0), "sink": np.zeros(0, int)}
         parts: list[Any] = [self._straight(here, there)]
-        step = max(LANES // chains.buffer_size, 1) if chains else 0
-        for first in range(0, len(there), step) if chains else ():
-            parts.append(self._bent(chains, here, there[first : first + step], first))
+        for buffer, chains in shot:
+            [short] = np.nonzero(np.count_nonzero(chains.kinds, axis=1) <= depth)
+            pairs = Unfolded(chains.only(short), here, self._extents).pairs(there, self._pool)
+            for chain, sink in _in_batches(pairs):
+                candidates = buffer.gather(mi.UInt(short[chain].astype("u4")))
+                candidates._tgt_indices = mi.UInt(sink.astype("u4"))
+                parts.append(self._bent(candidates, here, there))
         return _distinct({name: np.concatenate([p[name] for p in parts if p]) for name in parts[0]})
+
+
+def _in_batches(pairs: Iterable[tuple[Any, Any]]) -> Iterator[Any]:
+    """The same pairs [2, pair], about `LANES` at a time."""
+    waiting, count = [], 0
+    for own in pairs:
+        waiting.append(own)
+        if (count := count + len(own[0])) >= LANES:
+            yield np.hstack(waiting)
+            waiting, count = [], 0
+    if count:
+        yield np.hstack(waiting)
 
 
 def _geometry(source: Any, corners: Any, kinds: Any, edge: Any, sinks: Any) -> dict[str, Any]:
@@ -260,7 +255,7 @@ def _geometry(source: Any, corners: Any, kinds: Any, edge: Any, sinks: Any) -> d
         np.concatenate([(source + 0 * sinks)[:, None], points, sinks[:, None]], axis=1), axis=1
     )
     lengths, ways = np.linalg.norm(legs, axis=2), _units(legs)
-    is_bent, at = (kinds == _DIFFRACTION).any(axis=1), (kinds == _DIFFRACTION).argmax(axis=1)
+    is_bent, at = (kinds == DIFFRACTION).any(axis=1), (kinds == DIFFRACTION).argmax(axis=1)
     length_m, before_m = lengths.sum(axis=1), lengths.cumsum(axis=1)[rows, at]
     mirrors = _units(ways[:, 1:] - ways[:, :-1]) * (kinds == 1)[..., None]
 
@@ -316,9 +311,8 @@ def _serve() -> None:
             np.savez(request["file"], clear=tracer.sight(request["starts"], request["ends"]))
         else:
             tracer = tracer or _Tracer(request["scene"])
-            np.savez(
-                request["file"], **tracer(request["source"], request["sinks"], request["depth"])
-            )
+            asked = (request[name] for name in ("source", "sinks", "depth", "deepest"))
+            np.savez(request["file"], **tracer(*asked))
         print("done", file=answers, flush=True)
 
 

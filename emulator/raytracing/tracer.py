@@ -13,10 +13,10 @@ import numpy as np
 from emulator.base.arrays import BoolArray, FloatArray
 from emulator.base.errors import InputError
 from emulator.base.files import naming
-from emulator.raytracing.depth import LADDER, needs_deeper, powers
+from emulator.raytracing.depth import LADDER, MOST_CHAINS, needs_deeper, powers
 from emulator.raytracing.opening import Scene
 from emulator.raytracing.path_channels import PATH, Paths
-from emulator.raytracing.sionna_child import MOST_CHAINS, TOO_MANY
+from emulator.raytracing.sionna_child import TOO_MANY
 from emulator.raytracing.walls import Mount
 from emulator.raytracing.worker import Arrays, Worker
 
@@ -73,9 +73,13 @@ class Tracer:
     def _together(
         self, source: list[float], batches: list[Any], depth: int, notice: str
     ) -> list[Arrays]:
+        deepest = depth if depth == self._options.max_depth else LADDER[-1]
+
         def request(missing: list[int]) -> Arrays:
             sinks = [sink for n in missing for sink in batches[n]]
-            return self._request({"source": source, "sinks": sinks, "depth": depth}, notice)
+            return self._request(
+                {"source": source, "sinks": sinks, "depth": depth, "deepest": deepest}, notice
+            )
 
         def split(missing: list[int], whole: Arrays) -> list[Arrays]:
             ends, parts = np.cumsum([0, *(len(batches[n]) for n in missing)]), []
@@ -86,7 +90,7 @@ class Tracer:
             return parts
 
         options = self._options._replace(max_depth=depth)
-        keys = [[self._scene.digest, options, source, sinks] for sinks in batches]
+        keys = [[self._scene.digest, options, deepest, source, sinks] for sinks in batches]
         answers = self._worker.answers(keys, request, split)
         if any(TOO_MANY in each for each in answers):
             raise _TooManyChains

@@ -29,6 +29,8 @@ LLVM = (
     "DRJIT_LIBLLVM_PATH chooses among several"
 )
 
+HERE = Path(__file__).parent
+
 Arrays = dict[str, Any]
 
 
@@ -36,7 +38,8 @@ class Worker:
     """Starts its process only for what the cache lacks. `path` names the scene in errors."""
 
     def __init__(self, path: Path) -> None:
-        code = hashlib.sha256(Path(sionna_child.__file__).read_bytes()).hexdigest()
+        sources = [Path(sionna_child.__file__), HERE / "chains.py", HERE / "shooting.py"]
+        code = hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()
         self._path, self._key, self._stack = (
             path,
             [code, metadata.version("sionna-rt")],
@@ -54,13 +57,19 @@ class Worker:
 
     def _start(self) -> subprocess.Popen[str]:
         self._errors: IO[bytes] = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        imported_from = str(HERE.parents[1]), os.environ.get("PYTHONPATH")
         process = subprocess.Popen(
             [sys.executable, "-P", sionna_child.__file__, str(cores())],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._errors,
             cwd=self.scratch,
-            env=os.environ | {"PYTHONIOENCODING": "utf-8"},
+            env=os.environ
+            | {
+                "OPENBLAS_NUM_THREADS": "1",
+                "PYTHONIOENCODING": "utf-8",
+                "PYTHONPATH": os.pathsep.join(filter(None, imported_from)),
+            },
             text=True,
         )
         self._stack.callback(process.communicate)

@@ -85,7 +85,13 @@ def test_a_beam_is_focused_on_a_user_in_the_near_field():
 
 @pytest.mark.parametrize("start_s", [0, 0.05])
 def test_beams_are_back_100_ms_after_a_blockage(start_s):
-    event = {"event": "blockage", "link": "reflected", "loss_db": 40, "duration_s": 0.12}
+    event = {
+        "event": "blockage",
+        "link": "incident",
+        "link": "reflected",
+        "loss_db": 40,
+        "duration_s": 0.12,
+    }
     keys = {"time.duration_s": start_s + 0.26}
     hit = walk(keys | {"events": [event | {"start_s": start_s}]}).slots
     spared, after = walk(keys).slots, hit.time_s >= start_s + 0.22
@@ -124,6 +130,34 @@ def test_each_step_of_a_search_waits_for_its_reports():
     swept = slots.slot[slots.training_symbols > 0].tolist()
     assert swept[:4] == [0, 2, 4, 6]
     assert slots.throughput_bps[:8].max() < 0.3 * slots.throughput_bps.iloc[-1]
+
+
+def test_a_repeater_is_off_while_it_helps_nobody_and_on_again_afterwards():
+    repeater = {"control": "beams", "surface": {"model": "active", "power_dbm": 0}}
+    keys = {"ris.elements": 64, "schemes": {"on": repeater, "none": {"ris": "absent"}}}
+    keys |= {"time.slots_per_frame": 10, "time.duration_s": 0.12}
+    keys["events"] = [
+        {
+            "event": "blockage",
+            "link": "incident",
+            "ris": 0,
+            "start_s": 0.04,
+            "duration_s": 0.04,
+            "loss_db": 200,
+        }
+    ]
+    slots = walk(keys).slots.pivot(index="slot", columns="scheme")
+    watts, rate = slots.consumed_power_w["on"], slots.sum_rate
+    assert watts[10:20].min() > watts[35:40].max() + 5e-4 < watts[55:].min()
+    assert rate["on"][55:].mean() > rate["none"][55:].mean() + 1
+
+
+def test_a_repeater_whose_noise_would_drown_a_user_stays_off():
+    noisy = {"control": "beams", "surface": {"model": "active", "power_dbm": 30, "noise_dbm": -50}}
+    keys = {"ris.elements": 64, "schemes": {"noisy": noisy, "none": {"ris": "absent"}}}
+    keys |= {"channel.direct.extra_loss_db": 0, "time.duration_s": 0.06}
+    rate = walk(keys).slots.query("slot >= 10").groupby("scheme").sum_rate.mean()
+    assert rate.noisy == pytest.approx(rate.none, rel=0.02)
 
 
 def test_auto_follows_a_faster_user_more_often():

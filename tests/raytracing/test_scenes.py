@@ -5,6 +5,7 @@ import pytest
 from scipy.special import fresnel
 
 from emulator import InputError, load_scenario, run
+from emulator.assembly import site
 from emulator.assembly.population import populate
 from emulator.base.randomness import Streams
 from emulator.preflight.loading import survey
@@ -82,6 +83,23 @@ def test_a_knife_edge_meets_the_fresnel_loss(scene):
     loss_db = -10 * np.log10(((0.5 - c) ** 2 + (0.5 - s) ** 2) / 2)
     print("knife edge: worst", worst := np.abs(decibels(keys) - free_db(200) + loss_db).max())
     assert worst < 1
+
+
+def test_a_bent_path_that_a_mirror_then_reflects_is_the_bent_path_to_the_sinks_image(scene):
+    metal = '<bsdf type="itu-radio-material" id="m"><string name="type" value="metal"/></bsdf>'
+    screen = metal + sheet([100, 0, -490], [0, 500, 0], [0, 0, 500], material="m")
+    mirror = sheet([220, 0, 0], [0, 50, 0], [0, 0, 50], material="m")
+
+    def gains(content, x_m, depth):
+        keys = LINK | scene(content, samples=100_000, max_depth=depth) | standing([x_m, 0, 2])
+        scenario = small(keys)
+        channels = site.traced(scenario, populate(scenario, Streams(0)), None, 0)
+        [way] = channels._ways.values()
+        paths = way.paths[0]
+        return np.abs(paths["gain"][np.abs(paths["length_m"] - 240) < 1])
+
+    for depth in (2, 3, "auto"):
+        assert gains(screen + mirror, 200, depth) == pytest.approx(gains(screen, 240, 1), rel=0.01)
 
 
 GROUND = '<shape type="obj"><string name="filename" value="ground.obj"/>'
