@@ -2,20 +2,24 @@
 `shortcuts: false`."""
 
 from emulator.assembly import physics, surface_parts
+from emulator.resolving import spectrum
 from emulator.resolving.directions import direction_of
 from emulator.scenario.schema import Scenario, csi_of
 
-LARGE_SURFACE = 1024  # elements
-WEAK_PATHS = 1e-4  # of a link's power
+LARGE_SURFACE = 4096  # elements times subcarriers
+WEAK_PATHS = 1e-3  # of a link's power
 MANY_SURFACES, MANY_STATIONS = 32, 32
 MOST_KEPT = 0.4  # of the links to users; with more, whole arrays are quicker
 
 
 def weak_path_share(scenario: Scenario) -> float:
     """The share of a traced link's power, to or from a surface, that its weakest paths may hold and
-    be left out. Each path has a phase at every element, so a large surface pays for it."""
-    is_large = scenario.channel.ray_tracing and scenario.ris.elements > LARGE_SURFACE
-    return WEAK_PATHS if scenario.shortcuts and is_large else 0.0
+    be left out. Each path has a phase at every element and frequency, so a large surface pays for
+    it."""
+    if not (scenario.shortcuts and scenario.channel.ray_tracing):
+        return 0.0
+    phases = scenario.ris.elements * spectrum.subcarriers(scenario)
+    return WEAK_PATHS if phases >= LARGE_SURFACE else 0.0
 
 
 def _can_be_judged(scenario: Scenario, name: str) -> bool:

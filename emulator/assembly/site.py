@@ -79,8 +79,7 @@ def traced(
     """The scenario's ray-traced channels. With `warn`, the first replications trace a few more
     places, to check that the steps are short enough."""
     scene = scene_of(scenario)
-    from emulator.raytracing.tracer import Tracer, clear_of
-    from emulator.raytracing.worker import Worker
+    from emulator.raytracing.tracer import clear_of, opened
 
     mounts, marks = scenery.mounts(scenario), milestones(scenario, population)
     stations, surfaces = physics.station_sites(scenario), scenery.mounted(scenario, mounts)
@@ -89,8 +88,7 @@ def traced(
     users_m = [places_of(marks), np.reshape([probe.position_m for probe in tried], (-1, 3))]
     firsts, to_users, to_surfaces = (0, len(users_m[0])), [], []
     shortfall_db = 0.0
-    with origin_of(scenario).blaming(SCENE_KEY), Worker(scene.path) as worker:
-        tracer = Tracer(worker, scene, options(scenario))
+    with origin_of(scenario).blaming(SCENE_KEY), opened(scene, options(scenario)) as tracer:
         for b, source_m in enumerate(stations.position_m):
             groups = tracer.paths(
                 source_m, [*users_m, *surfaces.position_m[:, None]], f"station {b}"

@@ -70,6 +70,7 @@ def _confirmed(work: PlanRunner, placed: Placed, count: int) -> list[list[Trial]
     added while a few of them hold most of the gain."""
     device, chosen = placed
     most = count * (MOST_TIMES_TRACED if work.nothing.channel.ray_tracing else MOST_TIMES)
+    most = count if work.goal.name == "coverage" else most  # which the streets answer
     while True:
         [base], [whole] = work.runs(None, [()], count), work.runs(device, [chosen], count)
         if count >= most or not (needed := replications_needed(whole, base)):
@@ -108,7 +109,7 @@ def planned_in(work: PlanRunner, device: Device) -> Plan:
     with work.open():
         placed = work.place(device, count)
         found = proposal(work, device, placed, _confirmed(work, placed, count))
-    log_warnings(found.scenario)
+        log_warnings(found.scenario)
     return found
 
 

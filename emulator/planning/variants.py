@@ -12,6 +12,8 @@ from emulator.scenario.validation import validate
 
 Chosen = tuple[int, ...]  # places among the candidates
 
+SEARCH_RAYS, SEARCH_BLOCKS = 125_000, 8
+
 FOR_SURFACES = {"matching", "matching_options", "max_matched", "candidates", "matching_latency_s"}
 FOR_SURFACES |= {"rematch_drop", "surface_every", "phases", "surface", "control"}
 FOR_SURFACES |= {"beam_search", "beam_search_options"}
@@ -83,9 +85,15 @@ def with_only(scenario: Scenario, chosen: Sequence[int], schemes: dict[str, Any]
     return edited(scenario, ris=keys, events=events, schemes=limited, radio=radio)
 
 
-def shortened(scenario: Scenario) -> Scenario:
-    """Where users are spread alike at all times, a frame of many replications says more than a
+def for_a_search(scenario: Scenario) -> Scenario:
+    """The scenario on which places are compared, with fewer rays and blocks than confirm the
+    choice. Where users are spread alike at all times, a frame of many replications says more than a
     long run of one."""
+    if traced := scenario.channel.ray_tracing:
+        rays = traced.model_dump(exclude_unset=True) | {"samples": min(traced.samples, SEARCH_RAYS)}
+        scenario = edited(scenario, channel={"ray_tracing": rays})
+    if spectrum.band(scenario) and spectrum.subcarriers(scenario) > SEARCH_BLOCKS:
+        scenario = edited(scenario, radio={"subcarriers": SEARCH_BLOCKS})
     time, alike = scenario.time, StaticGroup | StreetsGroup | WaypointGroup
     if scenario.events or not all(isinstance(group, alike) for group in scenario.users.groups):
         return scenario

@@ -8,6 +8,7 @@ from emulator.raytracing.path_channels import Paths
 
 LADDER = (3, 6, 9)  # the depths that `auto` tries in turn
 MOST_CHAINS = 1_000_000  # of faces and edges, from one source
+RAYS = 125_000  # that are shot at a time, since each one's state takes memory
 SETTLED = 0.1  # of a link's power, in its paths of the two highest orders
 SHADOW = 0.01  # of the power in free space, under which a link may yet be opened by more bounces
 

@@ -6,7 +6,7 @@ and that gives every antenna, element and nearby position its own phase. Between
 channel fades from one's paths to the other's, so it never jumps.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from copy import copy
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -67,29 +67,29 @@ class Way:
 
 
 class _End:
-    """One end of some paths [site, path]."""
+    """One end of some paths."""
 
     def __init__(self, paths: Paths, end: str) -> None:
         self.direction, self._edge = paths[end].copy(), paths[f"{end}_edge"].copy()
-        self._bend_m = paths[f"{end}_m"][..., None] * self.direction
-        rest_m = paths["length_m"] - paths[f"{end}_m"]
-        cosine = -np.vecdot(self.direction, self._edge)[..., None]
-        self._along_m = rest_m[..., None] * cosine
-        self._across_m = rest_m[..., None] * np.sqrt(np.maximum(1 - cosine**2, 0))
+        self._bend_m = paths[f"{end}_m"][:, None] * self.direction
+        rest_m = (paths["length_m"] - paths[f"{end}_m"])[:, None]
+        cosine = -np.vecdot(self.direction, self._edge)[:, None]
+        self._along_m = rest_m * cosine
+        self._across_m = rest_m * np.sqrt(np.maximum(1 - cosine**2, 0))
 
     def lengths_m(self, offset_m: FloatArray) -> FloatArray:
-        """The lengths [site, path, antenna] of the paths to antennas at offsets [site, antenna, 3].
-        Their bend slides along the edge: opened out flat round it, a path is straight."""
-        bend_m, axes_m = self._bend_m, offset_m.swapaxes(-1, -2)
-        along_m = self._edge @ axes_m - np.vecdot(bend_m, self._edge)[..., None]
-        squares = np.vecdot(bend_m, bend_m)[..., None] - 2 * bend_m @ axes_m
-        squares += np.vecdot(offset_m, offset_m)[..., None, :] - np.square(along_m)
+        """The lengths [path, antenna] of the paths to antennas at offsets [antenna, 3]. Their bend
+        slides along the edge: opened out flat round it, a path is straight."""
+        bend_m = self._bend_m
+        along_m = self._edge @ offset_m.T - np.vecdot(bend_m, self._edge)[:, None]
+        squares = np.vecdot(bend_m, bend_m)[:, None] - 2 * bend_m @ offset_m.T
+        squares += np.vecdot(offset_m, offset_m) - np.square(along_m)
         across_m = np.sqrt(np.maximum(squares, 0)) + self._across_m
         return np.sqrt(np.square(across_m) + np.square(along_m + self._along_m))
 
 
 class _Bundle:
-    """The paths from some sites to one milestone, side by side: [site, path]."""
+    """The paths from some sites to one place, site after site."""
 
     def __init__(
         self,
@@ -100,38 +100,46 @@ class _Bundle:
         heard: FloatArray | None = None,
     ) -> None:
         """`heard` has the slants of a pair of the receiver's antennas, unless all are vertical."""
-        own = [paths[paths["source"] == first + site] for site in range(sites.shape[0])]
+        count, site = sites.shape[0], paths["source"] - first
+        paths = paths[(site >= 0) & (site < count)]
         # The straight path needs no approximation; only its strength is kept.
-        self.straight = np.array(
-            [(p["gain"].real * p["length_m"])[p["straight"]].sum() for p in own]
-        )
-        bent = np.zeros(
-            (len(own), max((np.count_nonzero(~p["straight"]) for p in own), default=0)), PATH
-        )
-        bent["length_m"] = 1
-        for row, each in zip(bent, own, strict=True):
-            row[: np.count_nonzero(~each["straight"])] = each[~each["straight"]]
-        self._hz = frequencies_hz
-        self._length_m = bent["length_m"][..., None].copy()
-        self.arriving = _End(bent, "arriving")
+        strengths = paths["gain"].real * paths["length_m"] * paths["straight"]
+        self.straight = np.bincount(paths["source"] - first, strengths, count)
+        bent = paths[~paths["straight"]]
+        bent = bent[np.argsort(bent["source"], kind="stable")]
+        self.site, self.arriving = bent["source"] - first, _End(bent, "arriving")
+        self._hz, self._length_m = frequencies_hz, bent["length_m"][:, None].copy()
+        self._leaving: list[tuple[int, slice, list[NDArray[np.complex64]]]] = []
+        # The sites' antennas answer for arrays [site, path], so the paths stand side by side.
+        starts = np.searchsorted(self.site, np.arange(count + 1))
+        padded = np.zeros((count, np.diff(starts).max(initial=0)), PATH)
+        padded[self.site, np.arange(len(bent)) - starts[self.site]] = bent
+        towards = padded["leaving"]
+        amplitude = np.sqrt(sites.pattern(towards, np.ones(padded.shape)) + np.zeros(padded.shape))
+        amplitude = amplitude[..., None] * sites.gains(towards)
+        gains = coupled(heard, couplings(padded), sites.slants).astype(np.complex64)
         elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())
-        beyond_m = _End(bent, "leaving").lengths_m(elements_m) - self._length_m
-        amplitude = np.sqrt(
-            sites.pattern(bent["leaving"], np.ones(bent.shape)) + np.zeros(bent.shape)
-        )
-        amplitude = amplitude[..., None] * sites.gains(bent["leaving"])
-        gains = coupled(heard, couplings(bent), sites.slants)
-        waves = waves_over(beyond_m, frequencies_hz, amplitude)
-        self._leaving = [waves * own[:, None].astype("c8") for own in np.moveaxis(gains, 2, 0)]
+        for s in np.unique(self.site).tolist():
+            own, used = slice(starts[s], starts[s + 1]), slice(starts[s + 1] - starts[s])
+            length_m = _End(bent[own], "leaving").lengths_m(elements_m[s % len(elements_m)])
+            waves = waves_over(length_m - self._length_m[own], frequencies_hz, amplitude[s, used])
+            self._leaving.append((s, own, [waves * each for each in gains[s, used].swapaxes(0, 1)]))
 
-    def at(self, offset_m: FloatArray, gain: FloatArray | float = 1.0) -> NDArray[np.complex64]:
-        """The bent paths' channel [site, p, antenna, element], at offsets [antenna, 3]."""
+    def at(
+        self, offset_m: FloatArray, gain: FloatArray
+    ) -> Iterator[tuple[int, NDArray[np.complex64]]]:
+        """Each site that has bent paths, and their channel [p, antenna, element] at offsets
+        [antenna, 3]. The amplitude `gain` is that of each antenna, or of each path [path, 1]."""
+        if not self._leaving:
+            return
         length_m = self.arriving.lengths_m(offset_m)
-        waves = waves_over(length_m, self._hz, gain * self._length_m / length_m).swapaxes(2, 3)
-        if len(self._leaving) == 1:
-            return waves @ self._leaving[0]
-        pairs = np.stack([waves[:, :, n::2] @ own for n, own in enumerate(self._leaving)], axis=3)
-        return pairs.reshape(*waves.shape[:3], -1)
+        waves = waves_over(length_m, self._hz, gain * self._length_m / length_m).swapaxes(1, 2)
+        for site, own, leaving in self._leaving:
+            if len(leaving) == 1:
+                yield site, waves[..., own] @ leaving[0]
+            else:
+                pairs = np.stack([waves[:, n::2, own] @ each for n, each in enumerate(leaving)], 2)
+                yield site, pairs.reshape(*waves.shape[:2], -1)
 
 
 class _Near(NamedTuple):
@@ -214,11 +222,12 @@ class TracedChannels(ChannelSource):
         incident, strength = np.zeros((B, R, P, N, M), complex), np.zeros((B, R))
         for r, own in enumerate(paths):
             bundle = _Bundle(own, stations, 0, self._hz)
-            front = replace(
-                surfaces, facing=None if surfaces.facing is None else surfaces.facing[[r] * B]
-            )
-            gain = np.sqrt(front.pattern(bundle.arriving.direction, np.ones((1, 1, 1))))
-            incident[:, r], strength[:, r] = bundle.at(elements_m[r], gain), bundle.straight
+            facing = None if surfaces.facing is None else surfaces.facing[[r]]
+            towards = bundle.arriving.direction[None]
+            gain = replace(surfaces, facing=facing).pattern(towards, np.ones((1, 1, 1)))
+            for b, bent in bundle.at(elements_m[r], np.sqrt(gain).reshape(-1, 1)):
+                incident[b, r] = bent
+            strength[:, r] = bundle.straight
         _add_straight(incident, strength, stations, surfaces, self._hz)
         return incident
 
@@ -268,11 +277,9 @@ class TracedChannels(ChannelSource):
             strength = np.zeros((S, K))
             for rows, weights, offsets_m, bundles in near if S else ():
                 antennas_m = (offsets_m[:, None] + self._antennas_m).reshape(-1, 3)
-                bent = bundles[kind].at(antennas_m, weights.repeat(U))
-                for k, own in zip(
-                    rows, np.moveaxis(bent.reshape(S, P, -1, U, N), 2, 0), strict=True
-                ):
-                    channel[:, k] += own
+                for site, bent in bundles[kind].at(antennas_m, weights.repeat(U)):
+                    for k, own in zip(rows, bent.reshape(P, -1, U, N).swapaxes(0, 1), strict=True):
+                        channel[site, k] += own
                 strength[:, rows] += np.outer(bundles[kind].straight, weights)
             _add_straight(channel, strength, sites, arrays, self._hz)
             links.append(channel)

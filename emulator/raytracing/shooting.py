@@ -10,10 +10,9 @@ from scipy.spatial import KDTree
 from sionna.rt.path_solvers import paths_buffer, sb_candidate_generator, sb_deterministic
 
 from emulator.raytracing.chains import DIFFRACTION, Chains, planes_of
-from emulator.raytracing.depth import MOST_CHAINS
+from emulator.raytracing.depth import MOST_CHAINS, RAYS
 
-RAYS = 125_000  # at a time, since each ray's state takes memory
-USUAL_CHAINS = 50_000  # that they find; room for more is made only when it is needed
+USUAL_CHAINS = 50_000  # that `RAYS` find; room for more is made only when it is needed
 SLOTS_FOR_A_CHAIN = 40  # in Sionna's hash table, where a collision loses a chain
 
 
@@ -98,10 +97,10 @@ class Shooter:
     def __init__(self, scene: Any, job: dict[str, Any], silent_edges_m: Any) -> None:
         self._scene, self._job, self._silent = _Unblocked(scene), job, KDTree(silent_edges_m)
 
-    def _part(self, here: Any, depth: int, first: int, room: int) -> Any:
+    def _part(self, here: Any, depth: int, first: int, rays: int, room: int) -> Any:
         """Sionna's buffer with the chains of some of the rays, if there is `room` for them."""
-        job, count = self._job, min(RAYS, self._job["samples"] - first)
-        sb_deterministic.fibonacci_lattice = lambda _: _band(first, count, job["samples"])
+        job, count = self._job, min(RAYS, rays - first)
+        sb_deterministic.fibonacci_lattice = lambda _: _band(first, count, rays)
         sb_candidate_generator.SBCandidateGenerator.MIN_SPEC_COUNT_SIZE = (
             min(SLOTS_FOR_A_CHAIN * room, 16_000_000) + 57
         )
@@ -123,14 +122,14 @@ class Shooter:
         evaluated(buffer).shrink()
         return buffer if buffer.buffer_size < room else None
 
-    def __call__(self, source: tuple[float, ...], depth: int) -> list[Found] | None:
+    def __call__(self, source: tuple[float, ...], depth: int, rays: int) -> list[Found] | None:
         """The chains of up to `depth` interactions, as a list of one, or of none if no ray hits
         anything. It is None if there are too many."""
         here, parts = mi.Point3f(*source), list[Found]()
         dr.make_opaque(here)
-        for first in range(0, self._job["samples"], RAYS):
-            buffer = self._part(here, depth, first, USUAL_CHAINS) or self._part(
-                here, depth, first, MOST_CHAINS
+        for first in range(0, rays, RAYS):
+            buffer = self._part(here, depth, first, rays, USUAL_CHAINS) or self._part(
+                here, depth, first, rays, MOST_CHAINS
             )
             if buffer is None:
                 return None

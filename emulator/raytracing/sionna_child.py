@@ -114,15 +114,17 @@ class _Tracer:
         self._shoot = Shooter(self._scene.mi_scene, job, mesh["silent_edges"])
         self._extents = Extents(mesh["vertices"].astype("f4")[mesh["faces"]].reshape(-1, 3, 3))
         self._pool = ThreadPoolExecutor(dr.thread_count())
-        self._shot: dict[tuple[tuple[float, ...], int], list[Found] | None] = {}
+        self._shot: dict[tuple[tuple[float, ...], int, int], list[Found] | None] = {}
 
-    def _chains(self, source: tuple[float, ...], depth: int, deepest: int) -> "list[Found] | None":
+    def _chains(
+        self, source: tuple[float, ...], depth: int, deepest: int, rays: int
+    ) -> "list[Found] | None":
         """A source's chains to `depth` at least. Deep rays cost little more than shallow ones, so
         it shoots once, to the `deepest` that may be asked for, unless that finds too many."""
         for tried in sorted(
             {depth, *(own for own in LADDER if depth < own <= deepest)}, reverse=True
         ):
-            key = source, tried
+            key = source, tried, rays
             self._shot[key] = found = (
                 self._shot.pop(key) if key in self._shot else self._shoot(*key)
             )
@@ -218,10 +220,12 @@ class _Tracer:
         }
 
     def __call__(
-        self, source: list[float], sinks: list[list[float]], depth: int, deepest: int
+        self, source: list[float], sinks: list[list[float]], depth: int, deepest: int, rays: int
     ) -> dict[str, Any]:
         here, there = np.array(source), np.array(sinks)
-        shot = [] if self._is_empty or not depth else self._chains(tuple(source), depth, deepest)
+        shot = (
+            [] if self._is_empty or not depth else self._chains(tuple(source), depth, deepest, rays)
+        )
         if shot is None:
             return {TOO_MANY: np.ones(0), "sink": np.zeros(0, int)}
         parts: list[Any] = [self._straight(here, there)]
@@ -311,7 +315,7 @@ def _serve() -> None:
             np.savez(request["file"], clear=tracer.sight(request["starts"], request["ends"]))
         else:
             tracer = tracer or _Tracer(request["scene"])
-            asked = (request[name] for name in ("source", "sinks", "depth", "deepest"))
+            asked = (request[name] for name in ("source", "sinks", "depth", "deepest", "rays"))
             np.savez(request["file"], **tracer(*asked))
         print("done", file=answers, flush=True)
 

@@ -3,7 +3,10 @@
 import logging
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from copy import copy
 from functools import cached_property, partial
 from itertools import groupby, pairwise
 from typing import Any, NamedTuple
@@ -13,7 +16,7 @@ import numpy as np
 from emulator.base.arrays import BoolArray, FloatArray
 from emulator.base.errors import InputError
 from emulator.base.files import naming
-from emulator.raytracing.depth import LADDER, MOST_CHAINS, needs_deeper, powers
+from emulator.raytracing.depth import LADDER, MOST_CHAINS, RAYS, needs_deeper, powers
 from emulator.raytracing.opening import Scene
 from emulator.raytracing.path_channels import PATH, Paths
 from emulator.raytracing.sionna_child import TOO_MANY
@@ -40,7 +43,7 @@ class Options(NamedTuple):
 def tracer_bytes(triangles: int, options: Options) -> float:
     """The child's peak, as measured: Sionna and LLVM, the mesh, and each ray's state."""
     depth = LADDER[-1] if options.max_depth is None else options.max_depth
-    return 550e6 + 900 * triangles + (100 + 60 * depth) * options.samples
+    return 550e6 + 900 * triangles + (100 + 60 * depth) * min(options.samples, RAYS)
 
 
 class _TooManyChains(Exception):
@@ -52,6 +55,12 @@ class Tracer:
         self._quiet = quiet
         self.cut_short: dict[str, int] = {}  # the depth at which each source had to stop, by name
         self._worker, self._scene, self._options, self._noticed = worker, scene, options, -np.inf
+
+    def with_options(self, options: Options) -> "Tracer":
+        """A tracer of the same scene in the same process, with another depth or number of rays."""
+        other = copy(self)
+        other._job, other._options, other.cut_short = self._job, options, {}
+        return other
 
     @cached_property
     def _job(self) -> dict[str, Any]:
@@ -78,7 +87,14 @@ class Tracer:
         def request(missing: list[int]) -> Arrays:
             sinks = [sink for n in missing for sink in batches[n]]
             return self._request(
-                {"source": source, "sinks": sinks, "depth": depth, "deepest": deepest}, notice
+                {
+                    "source": source,
+                    "sinks": sinks,
+                    "depth": depth,
+                    "deepest": deepest,
+                    "rays": self._options.samples,
+                },
+                notice,
             )
 
         def split(missing: list[int], whole: Arrays) -> list[Arrays]:
@@ -182,6 +198,25 @@ class Tracer:
         request = partial(self._request, ends, "lines of sight")
         bits = self._worker.answer([self._scene.digest, ends], request)["clear"]
         return np.unpackbits(bits, count=math.prod(shape)).reshape(shape).astype(bool)
+
+
+_open: ContextVar[tuple[object, Tracer] | None] = ContextVar("open tracer", default=None)
+
+
+@contextmanager
+def opened(scene: Scene, options: Options, quiet: bool = False) -> Iterator[Tracer]:
+    """A tracer of the scene. While one is open, others share its process and the rays that it has
+    shot, if they differ only in their depth and their number of rays."""
+    key, outer = (scene.digest, options._replace(max_depth=None, samples=0)), _open.get()
+    if outer and outer[0] == key:
+        yield outer[1].with_options(options)
+        return
+    with Worker(scene.path) as worker:
+        _open.set((key, tracer := Tracer(worker, scene, options, quiet)))
+        try:
+            yield tracer
+        finally:
+            _open.set(outer)
 
 
 def clear_of(paths: Paths, end: str, mount: Mount) -> Paths:

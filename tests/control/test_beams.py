@@ -85,13 +85,7 @@ def test_a_beam_is_focused_on_a_user_in_the_near_field():
 
 @pytest.mark.parametrize("start_s", [0, 0.05])
 def test_beams_are_back_100_ms_after_a_blockage(start_s):
-    event = {
-        "event": "blockage",
-        "link": "incident",
-        "link": "reflected",
-        "loss_db": 40,
-        "duration_s": 0.12,
-    }
+    event = {"event": "blockage", "link": "reflected", "loss_db": 40, "duration_s": 0.12}
     keys = {"time.duration_s": start_s + 0.26}
     hit = walk(keys | {"events": [event | {"start_s": start_s}]}).slots
     spared, after = walk(keys).slots, hit.time_s >= start_s + 0.22

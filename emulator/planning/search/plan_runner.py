@@ -18,7 +18,7 @@ from emulator.planning.search.crowds import Crowd, crowd
 from emulator.planning.search.finished import Finished
 from emulator.planning.search.street_runs import DarkPlaces, Streets, along, streets_of
 from emulator.planning.search.trials import Goal, Report, Trial, Trials, Trying
-from emulator.planning.variants import Chosen, edited, shortened
+from emulator.planning.variants import Chosen, edited, for_a_search
 from emulator.resolving import positions
 from emulator.resolving.inputs import SCENE_KEY, scene_of
 from emulator.scenario.schema import Scenario, origin_of
@@ -79,13 +79,11 @@ class PlanRunner:
 
     @property
     def tracer(self) -> "Tracer":
-        from emulator.raytracing.tracer import Tracer
-        from emulator.raytracing.worker import Worker
+        from emulator.raytracing.tracer import opened
 
         if self._tracer is None:
-            scene = scene_of(self.nothing)
-            worker = self._running.enter_context(Worker(scene.path))
-            self._tracer = Tracer(worker, scene, site.options(self.nothing), quiet=True)
+            tracing = opened(scene_of(self.nothing), site.options(self.nothing), quiet=True)
+            self._tracer = self._running.enter_context(tracing)
         return self._tracer
 
     def trace(
@@ -104,7 +102,7 @@ class PlanRunner:
         for done, (source_m, groups_m) in enumerate(sources):
             self.report(f"{stage}: tracing", done, len(sources))
             with origin_of(self.nothing).blaming(SCENE_KEY):
-                self.tracer.paths(source_m, groups_m, "")
+                self.tracer.with_options(site.options(scenarios[0])).paths(source_m, groups_m, "")
         self.report(f"{stage}: tracing", len(sources), len(sources))
 
     def _trace_runs(self, scenarios: Sequence[Scenario], replications: range, stage: str) -> None:
@@ -192,7 +190,7 @@ class PlanRunner:
         if sets and not sets[1:]:
             return Placed(device, sets[0])
         brief, candidates = (
-            replace(device, candidates=shortened(device.candidates)),
+            replace(device, candidates=for_a_search(device.candidates)),
             device.candidates.ris.used,
         )
         singles, trying = [brief.alone((r,)) for r in range(candidates)], None

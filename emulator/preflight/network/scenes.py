@@ -29,7 +29,7 @@ def tracing_bytes(scenario: Scenario) -> float:
 def check_scene(scenario: Scenario) -> None:
     if (needed := tracing_bytes(scenario)) > memory_bytes():
         cause = f"needs about {gigabytes(needed)} of memory to trace, and this process may use"
-        way_out = "lower samples or max_depth"
+        way_out = "choose a smaller scene"
         raise origin_of(scenario).error(
             SCENE_KEY, f"{cause} {gigabytes(memory_bytes())}; {way_out}"
         )
