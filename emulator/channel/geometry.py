@@ -253,24 +253,20 @@ def _unit(angle: NDArray[np.float32]) -> NDArray[np.complex64]:
 
 
 def waves_over(
-    length_m: FloatArray, frequencies_hz: FloatArray, amplitude: FloatArray
+    length_m: FloatArray, frequencies_hz: FloatArray, amplitude: NDArray[Any]
 ) -> NDArray[np.complex64]:
     """The waves [..., p, i, j] that have travelled `length_m` [..., i, j], each with its own
-    `amplitude`. The lengths along the last axis are those of one array, and so differ by little:
-    the axis p then needs only single precision."""
-    cycles = frequencies_hz / -LIGHT_MPS
-    apart = (cycles - (middle := cycles.mean()))[:, None, None]
-
-    def within_a_turn(turns: FloatArray) -> NDArray[np.float32]:
-        return ((turns - np.rint(turns)) * (2 * np.pi)).astype(np.float32)
-
-    first_m = (length_m := length_m[..., None, :, :])[..., :1]
-    angle = (length_m - first_m).astype(np.float32) * (2 * np.pi * apart).astype(np.float32)
-    angle += within_a_turn(first_m * apart)
-    angle += within_a_turn(length_m * middle)
-    waves, size = np.empty(angle.shape, np.complex64), amplitude[..., None, :, :].astype(np.float32)
-    np.multiply(np.cos(angle), size, out=waves.real)
-    np.multiply(np.sin(angle, out=angle), size, out=waves.imag)
+    `amplitude`. A band's frequencies lie at a few distances from each other, so each wave follows
+    from the one before by one multiplication."""
+    waves = np.empty(
+        (*length_m.shape[:-2], len(frequencies_hz), *length_m.shape[-2:]), np.complex64
+    )
+    by_frequency, steps = np.moveaxis(waves, -3, 0), dict[float, NDArray[np.complex64]]()
+    by_frequency[0] = phasors(length_m * (frequencies_hz[0] / -LIGHT_MPS)) * amplitude
+    for p, apart_hz in enumerate(np.diff(frequencies_hz).round(3).tolist()):
+        if apart_hz not in steps:
+            steps[apart_hz] = phasors(length_m * (apart_hz / -LIGHT_MPS))
+        np.multiply(by_frequency[p], steps[apart_hz], out=by_frequency[p + 1])
     return waves
 
 

@@ -12,7 +12,7 @@ from emulator.scenario.validation import validate
 
 Chosen = tuple[int, ...]  # places among the candidates
 
-SEARCH_RAYS, SEARCH_BLOCKS = 125_000, 8
+SEARCH_RAYS, SEARCH_BLOCKS = 125_000, 4
 
 FOR_SURFACES = {"matching", "matching_options", "max_matched", "candidates", "matching_latency_s"}
 FOR_SURFACES |= {"rematch_drop", "surface_every", "phases", "surface", "control"}

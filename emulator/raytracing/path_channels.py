@@ -117,13 +117,14 @@ class _Bundle:
         towards = padded["leaving"]
         amplitude = np.sqrt(sites.pattern(towards, np.ones(padded.shape)) + np.zeros(padded.shape))
         amplitude = amplitude[..., None] * sites.gains(towards)
-        gains = coupled(heard, couplings(padded), sites.slants).astype(np.complex64)
+        gains = coupled(heard, couplings(padded), sites.slants)
         elements_m = sites.centred_m(LIGHT_MPS / frequencies_hz.mean())
         for s in np.unique(self.site).tolist():
             own, used = slice(starts[s], starts[s + 1]), slice(starts[s + 1] - starts[s])
             length_m = _End(bent[own], "leaving").lengths_m(elements_m[s % len(elements_m)])
-            waves = waves_over(length_m - self._length_m[own], frequencies_hz, amplitude[s, used])
-            self._leaving.append((s, own, [waves * each for each in gains[s, used].swapaxes(0, 1)]))
+            length_m -= self._length_m[own]
+            each = (amplitude[s, used] * gain for gain in gains[s, used].swapaxes(0, 1))
+            self._leaving.append((s, own, [waves_over(length_m, frequencies_hz, a) for a in each]))
 
     def at(
         self, offset_m: FloatArray, gain: FloatArray

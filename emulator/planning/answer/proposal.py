@@ -35,6 +35,7 @@ from emulator.resolving.directions import direction_of
 from emulator.scenario.schema import Scenario
 
 PLACE = ["x_m", "y_m", "z_m", "facing_x", "facing_y", "facing_z"]
+LIT_SHARE = 0.03  # of the streets, from which a gain in coverage is mentioned
 _ENDINGS = {"nothing": "before", "surfaces": "after"}
 
 
@@ -133,7 +134,8 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        """Sentences on the rise in power, and on alternatives that are left out or uncertain."""
+        """Sentences on the rise in power, on coverage, and on alternatives that are left out or
+        uncertain."""
         whose = direction_of(self.scenario, self.scheme).sender
         with self._work.open():
             decibels, notes = self.equal_power_db, self._alternatives[1]
@@ -141,7 +143,15 @@ class Plan:
         if decibels == np.inf:
             most = f"{plan_options.MOST_DB:g} dB more {whose} power"
             text = f"Not even {most} brings the surfaces' gain."
-        return [text] * (decibels > 0) + notes
+        return [text] * (decibels > 0) + self._on_another_goal() + notes
+
+    def _on_another_goal(self) -> list[str]:
+        """Surfaces that do not raise a throughput may still light the streets."""
+        least_bps, options = self._work.goal.at_least_bps, self._before_and_after
+        before, after = (np.mean(own.streets[:, 0] >= least_bps) for own in options)
+        if self.goal == "coverage" or self.pays or after < before + LIT_SHARE:
+            return []
+        return [f"They do light streets, which --goal coverage plans for. {self._on_coverage()}"]
 
     def _on_coverage(self) -> str:
         least = self._work.goal.at_least_bps
