@@ -18,6 +18,7 @@ from benchmarks import (  # noqa: E402
     plans,
     release,
     solvers,
+    traced,
     traffic,
 )
 
@@ -32,6 +33,10 @@ SECTIONS = {
     "traffic": traffic.cost_of_a_slot,
     "ten-times": networks.ten_times,
     "hundred-times": networks.hundred_times,
+    "eight-streets": networks.eight_streets,
+    "large-panel": networks.large_panel,
+    "traced": traced.from_an_empty_cache,
+    "sweep-check": commands.sweep_check,
     "crowded-slot": cells.beside_sionna,
     "clusters": cells.clusters_beside_sionna,
     "crowded-solve": cells.first_joint_solve,
@@ -54,6 +59,7 @@ SECTIONS = {
     "release-slots": release.slots,
     "release-first-run": release.first_run,
     "release-band": release.band,
+    "release-real-pilots": release.street_and_crowd,
     "release-city": release.city,
 }
 

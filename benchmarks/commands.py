@@ -66,6 +66,19 @@ def workers() -> Rows:
         yield [str(count), f"{np.median(own):.1f}", f"{np.median(seconds[:, 0] / own):.2f}"]
 
 
+def sweep_check() -> Rows:
+    """How long `check` is silent on a sweep of 10,000 points."""
+    yield ["s until its first line", "that line"]
+    values = f"sweep={{seed: {[*range(100)]}, csi.delta: {[n / 100 for n in range(100)]}}}"
+    line = [sys.executable, "-m", "emulator", "check", str(SCENARIOS / "mobility.yaml")]
+    began = time.perf_counter()
+    with subprocess.Popen([*line, "--set", values], stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr
+        said = process.stderr.readline().strip()
+        process.kill()
+    yield [f"{time.perf_counter() - began:.1f}", said]
+
+
 _PEAK = """
 import json, logging, resource, sys
 from emulator import load_scenario, run

@@ -1,7 +1,8 @@
-"""Networks ten and a hundred times the size of mobility.yaml."""
+"""How the time of a slot grows with the network, on three layouts of the users."""
 
 import resource
 from functools import partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -15,11 +16,29 @@ from emulator.mobility.track import Positions
 from emulator.planning.variants import edited
 
 SCHEME = {"matching": "lcr", "max_matched": 2}
+LAYOUTS = ("in groups with gaps", "every 40 m", "dropped at random")
 CLUSTERED = SCHEME | {"candidates": 8, "serving": 8}
 
 
-def street(times: int, scheme: dict[str, Any], duration_s: float = 1) -> Scenario:
-    """So many copies of that street, end to end."""
+def _users(layout: str, streets: int, length_m: float, each: int) -> dict[str, Any]:
+    """A group with so many users for `each` street."""
+    if layout == "dropped at random":
+        area_m = [[0, -3], [streets * length_m, 3]]
+        return {
+            "mobility": "random_waypoint",
+            "count": each * streets,
+            "area_m": area_m,
+            "speed_mps": 1.4,
+        }
+    step_m = 40 if layout == "every 40 m" else 10
+    places_m = [
+        [n * length_m + 20 + k * step_m, 0, 1.5] for n in range(streets) for k in range(each)
+    ]
+    return {"mobility": "linear", "positions_m": places_m, "velocity_mps": [1.4, 0, 0]}
+
+
+def street(times: int, scheme: dict[str, Any], duration_s: float = 1, layout: str = "") -> Scenario:
+    """So many copies of mobility.yaml's street, end to end, by default with users like its own."""
     small = load_scenario(SCENARIOS / "mobility.yaml")
     shifts_m = 200 * np.arange(times)
 
@@ -34,6 +53,9 @@ def street(times: int, scheme: dict[str, Any], duration_s: float = 1) -> Scenari
         "users.groups.1.area_m": [[80, -3], [150 + shifts_m[-1].item(), 5]],
     }
     keys |= {"schemes": {"one": scheme}, "time.duration_s": duration_s}
+    if layout:
+        keys = {key: own for key, own in keys.items() if not key.startswith("users")}
+        keys |= {"users.groups": [_users(layout, times, 200, 4)], "time.ageing": False}
     return load_scenario(SCENARIOS / "mobility.yaml", keys)
 
 
@@ -43,27 +65,98 @@ def _slot_ms(scenario: Scenario) -> tuple[float, float]:
     return 1e3 * seconds / scenario.time.slots, results.slots.sum_rate.mean()
 
 
+def _growth(name: str, small: Scenario, large: Scenario) -> list[str]:
+    """A row of `_TITLES`. The smaller runs before and after the larger."""
+    _slot_ms(small)
+    (before, _), (large_ms, rate), (after, _) = map(_slot_ms, (small, large, small))
+    small_ms, (whole_ms, whole_rate) = (
+        (before + after) / 2,
+        _slot_ms(edited(large, shortcuts=False)),
+    )
+    figures = small_ms, large_ms, large_ms / small_ms, whole_ms / small_ms
+    return [name, *(f"{own:.1f}" for own in figures), f"{rate / whole_rate:.3f}"]
+
+
+_TITLES = ["users", "ms for the smaller's slot", "the larger's", "ratio", "without shortcuts"]
+_TITLES += ["rate, over that without"]
+
+
 def ten_times() -> Rows:
-    small, large = street(1, SCHEME, 5), street(10, CLUSTERED)
-    run(small)
-    rounds = np.array([[_slot_ms(small), _slot_ms(large)] for _ in range(2)])
-    (small_ms, _), (large_ms, rate) = rounds.min(axis=0)
-    dense_ms, dense_rate = _slot_ms(edited(large, shortcuts=False))
-    yield ["network", "ms for a slot", "over mobility.yaml's", "rate, over that without shortcuts"]
-    yield ["mobility.yaml", f"{small_ms:.2f}", "1", ""]
-    yield ["ten times", f"{large_ms:.0f}", f"{large_ms / small_ms:.0f}", f"{rate / dense_rate:.3f}"]
-    yield ["without shortcuts", f"{dense_ms:.0f}", f"{dense_ms / small_ms:.0f}", "1"]
+    yield _TITLES
+    for layout in LAYOUTS:
+        yield _growth(layout, street(1, SCHEME, 2, layout), street(10, CLUSTERED, 0.5, layout))
+
+
+def eight_streets() -> Rows:
+    """network_size.yaml's streets for a frame, with real pilots and lines of sight."""
+    yield _TITLES
+    matched = {"matching": "lcr", "max_matched": 1, "candidates": 4, "surface_every": 25}
+    schemes = {"matched": matched, "beams": {"control": "beams", "surface_every": 10}}
+    for (name, scheme), layout in product(schemes.items(), LAYOUTS):
+        keys = {"sweep": {}, "figure": {}, "replications": None, "schemes": {name: scheme}}
+        each = (
+            keys
+            | {
+                "base_stations.count": n,
+                "ris.count": 4 * n,
+                "users.groups": [_users(layout, n, 160, 3)],
+            }
+            for n in (1, 8)
+        )
+        yield _growth(
+            f"{name}, {layout}",
+            *(load_scenario(SCENARIOS / "network_size.yaml", own) for own in each),
+        )
+
+
+def large_panel() -> Rows:
+    """A panel of 256 elements, and one of 2,560."""
+    yield _TITLES
+    for layout in LAYOUTS:
+        keys: dict[str, Any] = {
+            "radio.bandwidth_hz": 1.08e6,
+            "time.duration_s": 0.1,
+            "time.slot_s": 0.01,
+            "ris.elements": 16,
+        }
+        keys |= {
+            "sweep": {},
+            "figure": {},
+            "replications": None,
+            "schemes": {"one": {"surface_every": 10}},
+        }
+        stations = {"positions_m": [[80, -150, 10]], "max_power_dbm": 10}
+        each = (
+            keys
+            | {
+                "base_stations": stations | {"panel": panel},
+                "users.groups": [_users(layout, 1, 160, 2)],
+            }
+            for panel in ({"rows": 16, "columns": 16}, {"rows": 64, "columns": 40})
+        )
+        yield _growth(
+            layout, *(load_scenario(SCENARIOS / "network_size.yaml", own) for own in each)
+        )
 
 
 def hundred_times() -> Rows:
     """Each runs for one frame, the smaller before and after the larger. Without shortcuts, the
     larger would need about 100 GB."""
+    yield ["users", "ms for a slot of ten times", "of a hundred times", "ratio", "GB so far"]
     run(street(10, CLUSTERED, 0.02))
-    before, hundred_ms, after = (_slot_ms(street(n, CLUSTERED, 0.5))[0] for n in (10, 100, 10))
-    ten_ms = (before + after) / 2
-    peak_gb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
-    yield ["ms for a slot of ten times", "of a hundred times", "ratio", "GB"]
-    yield [f"{ten_ms:.0f}", f"{hundred_ms:,.0f}", f"{hundred_ms / ten_ms:.0f}", f"{peak_gb:.1f}"]
+    for layout in LAYOUTS:
+        before, hundred_ms, after = (
+            _slot_ms(street(n, CLUSTERED, 0.5, layout))[0] for n in (10, 100, 10)
+        )
+        ten_ms, peak_gb = (
+            (before + after) / 2,
+            resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6,
+        )
+        yield [
+            layout,
+            *(f"{own:,.0f}" for own in (ten_ms, hundred_ms, hundred_ms / ten_ms)),
+            f"{peak_gb:.1f}",
+        ]
 
 
 def many_surfaces() -> Rows:

@@ -1,4 +1,4 @@
-"""This checkout beside commit 2ef8b52. The two take turns, so a slow spell hits both."""
+"""This checkout beside earlier releases. The two take turns, so a slow spell hits both."""
 
 import io
 import json
@@ -18,11 +18,12 @@ import click
 import numpy as np
 
 from benchmarks.antennas import NOISE_W, POWER_W, drop
+from benchmarks.cells import cells
 from benchmarks.commands import command
 from benchmarks.common import NETWORKS, Rows, snapshot
-from emulator import Channels, load_results
+from emulator import Channels, load_results, load_scenario
 
-RELEASE, FLAT_BLOCKS = "2ef8b52", "a6205f9"
+RELEASE, FLAT_BLOCKS, LAST = "2ef8b52", "a6205f9", "430f040"
 ROOT = Path(__file__).parents[1]
 TWO_TIMESCALE = {"matching": "lcr", "max_matched": 2}
 
@@ -150,6 +151,24 @@ def band() -> Rows:
     yield _row("a slot of its nr_street.yaml", np.array(found[1:]))
 
 
+def street_and_crowd() -> Rows:
+    """Beside the last release: one street with exact channels, and ten slots of a crowded network.
+    Keys whose defaults have changed are written out."""
+    yield _TITLES
+    keys: dict[str, Any] = {"sweep": {}, "figure": {}, "replications": None}
+    keys |= {"schemes": {"bound": {"surface_every": 25, "csi": {"estimator": "exact"}}}}
+    one_street = load_scenario(ROOT / "scenarios" / "network_size.yaml", keys).model_dump(
+        mode="json", exclude_unset=True
+    )
+    crowd = cells({"serving": 1, "solver": "local_rzf"}, 10).model_dump(
+        mode="json", exclude_unset=True
+    )
+    with _probes(LAST) as ask:
+        for work, data in [("a slot of one street", one_street), ("a slot of the crowd", crowd)]:
+            found = [[ask(side, "slots", data, {}) for side in (0, 1)] for _ in range(5)]
+            yield _row(work, np.array(found[1:]))
+
+
 def first_run() -> Rows:
     yield ["from an empty cache to the first slot", "s before", "s now", "share of the wait"]
     program = (
@@ -159,8 +178,11 @@ def first_run() -> Rows:
     seconds = np.zeros((3, 2))
     for attempt, side in np.ndindex(seconds.shape):
         with tempfile.TemporaryDirectory() as empty:
-            began, path = time.perf_counter(), str(_trees()[side] / "scenarios" / "mobility.yaml")
-            _python(_trees()[side], "-c", program, path, NUMBA_CACHE_DIR=empty).communicate()
+            began, path = (
+                time.perf_counter(),
+                str(_trees(LAST)[side] / "scenarios" / "mobility.yaml"),
+            )
+            _python(_trees(LAST)[side], "-c", program, path, NUMBA_CACHE_DIR=empty).communicate()
             seconds[attempt, side] = time.perf_counter() - began
     share = np.median(seconds[:, 1] / seconds[:, 0])
     yield ["mobility.yaml", *(f"{s:.1f}" for s in np.median(seconds, axis=0)), f"{share:.2f}"]

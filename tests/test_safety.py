@@ -235,4 +235,4 @@ def test_a_panel_whose_covariances_do_not_fit_is_refused_at_loading():
     panel = {"rows": 256, "columns": 256, "subarray": [256, 256], "steering": "swept"}
     keys = {"base_stations": {"positions_m": [[0, -50, 9]], "panel": panel}, "ris": None}
     with pytest.raises(InputError, match=r"base_stations\.panel makes the network too large"):
-        small(keys | {"schemes.main": {}})
+        small(keys | {"schemes.main": {}, "shortcuts": False})

@@ -2,6 +2,7 @@
 `shortcuts: false`."""
 
 from emulator.assembly import physics, surface_parts
+from emulator.channel.statistical.departure_spread import RAYS
 from emulator.resolving import spectrum
 from emulator.resolving.directions import direction_of
 from emulator.scenario.schema import Scenario, csi_of
@@ -66,4 +67,5 @@ def may_split(scenario: Scenario, name: str) -> bool:
 
 def takes_any(scenario: Scenario) -> bool:
     splits = any(may_split(scenario, name) for name in scenario.schemes)
-    return bool(weak_path_share(scenario)) or may_thin(scenario) or splits
+    has_large_panels = scenario.shortcuts and physics.station_sites(scenario).shape[1] > RAYS
+    return has_large_panels or bool(weak_path_share(scenario)) or may_thin(scenario) or splits

@@ -191,6 +191,7 @@ def _model(
         band=spectrum.band(scenario),
         correlated=channel.correlated or channel.fading == "spatial",
         dual_users=scenario.users.are_dual,
+        shortcuts=scenario.shortcuts,
     )
     links = direct_only or {name: physics.link_type(scenario, name) for name in AXES}
     stations, surfaces = (

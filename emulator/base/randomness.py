@@ -8,6 +8,7 @@ from zlib import crc32
 
 import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
+from numpy.typing import NDArray
 
 from emulator.base.arrays import ComplexArray
 
@@ -40,6 +41,11 @@ class Streams:
         sequence = np.random.SeedSequence(self.seed, spawn_key=key)
         return np.random.Generator(np.random.SFC64(sequence))
 
+    def seekable(self, purpose: str, *indices: int) -> np.random.PCG64:
+        """Keyed random bits, among which one can jump to any place."""
+        key: Any = _Hashed(f"{self.seed} {self.replication} {purpose} {indices}")
+        return np.random.PCG64(key)
+
     def quick(self, purpose: str, *indices: int) -> np.random.Generator:
         """A keyed generator that is quick to create, for streams that each slot makes. Mobility and
         channels keep the other kind, so that a stored scenario keeps its realisation."""
@@ -59,6 +65,17 @@ def single_normal(rng: np.random.Generator, shape: tuple[int, ...], power: Any) 
     count = math.prod(shape)
     bits = rng.bit_generator.random_raw(count).astype("<u8", copy=False).view("<i4")
     size, angle = bits.astype(np.float32).reshape(2, *shape)
+    return _box_muller(size, angle, power)
+
+
+def normals_from(bits: NDArray[Any]) -> NDArray[np.complex64]:
+    """One CN(0, 1) draw from each random word of 64 bits."""
+    halves = bits.astype("<u8", copy=False).view("<i4")
+    return _box_muller(halves[::2].astype(np.float32), halves[1::2].astype(np.float32), 1.0)
+
+
+def _box_muller(size: NDArray[np.float32], angle: NDArray[np.float32], power: Any) -> Any:
+    """Normal draws from two arrays that are uniform over the 32-bit integers, and are used up."""
     np.abs(size, out=size)
     size += 0.5
     size *= 2.0**-31  # uniform on (0, 1]
@@ -67,7 +84,7 @@ def single_normal(rng: np.random.Generator, shape: tuple[int, ...], power: Any) 
     np.sqrt(size, out=size)
     size *= np.sqrt(power).astype(np.float32)
     angle *= math.pi * 2.0**-31
-    draws: Any = np.empty(shape, np.complex64)
+    draws: Any = np.empty(size.shape, np.complex64)
     np.multiply(size, np.cos(angle), out=draws.real)
     np.multiply(size, np.sin(angle), out=draws.imag)
     return draws

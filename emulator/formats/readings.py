@@ -78,14 +78,14 @@ def _located(source: ReadingsFile, header: list[str], line: int | None) -> dict[
         if len(own) > 1:
             rivals = " and ".join(shown(header[i]) for i in own)
             raise source.error(
-                f"{rivals} could each be the {role}; give columns, as in {role}={own[0]}",
+                f"{rivals} could each be the {role}; name it, as in --column {role}={own[0]}",
                 line,
             )
         index |= dict.fromkeys([role], own[0]) if own else {}
     if not (is_geographic or {"x", "y"} <= index.keys()) or "rsrp" not in index:
         what = f"the header {shown(header)}" if header else "there is no header, so the table"
         missing = "the RSRP" if "rsrp" not in index else "latitude and longitude, or x and y"
-        raise source.error(f"{what} does not name {missing}; give columns, as in rsrp=4", line)
+        raise source.error(f"{what} does not name {missing}; name it, as in --column rsrp=4", line)
     return index
 
 

@@ -10,7 +10,9 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import complex_normal
 from emulator.channel.cascade import CHUNK
 from emulator.channel.sparse import untouched_zeros
-from emulator.channel.statistical.thinning import MOST_DRAWN
+
+# Up to so many links, all errors are drawn, so that those which are kept are as in the whole model.
+MOST_DRAWN = 100_000
 
 
 class Glimpse(NamedTuple):

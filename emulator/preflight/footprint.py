@@ -10,8 +10,8 @@ from emulator.assembly.population import Population
 from emulator.assembly.true_channels import thinned
 from emulator.base.randomness import Streams
 from emulator.channel.statistical.clusters.link import KEPT_BYTES
-from emulator.channel.statistical.fading import SPARE_SITES, WAVES
-from emulator.channel.statistical.joined_links import MANY_SITES
+from emulator.channel.statistical.departure_spread import RAYS
+from emulator.channel.statistical.doppler import MANY_SITES, SPARE_SITES, WAVES
 from emulator.channel.statistical.spatial import ARRIVALS
 from emulator.channel.statistical.thinned_model import KeptShares
 from emulator.csi.estimators.kalman import ORDER, TURNS
@@ -95,7 +95,9 @@ def _true_channels(scenario: Scenario, links: _Links, users: int) -> float:
             for name, n in links_of.items()
             if physics.link_type(scenario, name).spreads
         )
-        total += COVARIANCE_COPIES * _COMPLEX * B * spread * float(stations.shape[1]) ** 2
+        ports = float(stations.shape[1])
+        rows = RAYS / 2 if scenario.shortcuts and ports > RAYS else ports  # in single precision
+        total += COVARIANCE_COPIES * _COMPLEX * B * spread * rows * ports
     for name, count in [("direct", links.direct), ("reflected", links.reflected)]:
         link, draws = getattr(channel, name), 1.0  # for each subcarrier
         if band:

@@ -4,6 +4,7 @@ import hashlib
 import json
 import logging
 import os
+import time
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from itertools import islice
@@ -39,6 +40,8 @@ from emulator.scenario.sweep import Sweep
 from emulator.scenario.validation import validate
 from emulator.scenario.writing import spelt_out, used_values, without_chosen
 
+MOST_SLOTS = 1e10  # of a whole study, which would take a core several months at the least
+FIRST_NOTICE_S = 2.0
 MAX_WARNINGS = 20
 BUILT_IN_NAMES = {
     *MATCHINGS,
@@ -130,6 +133,17 @@ def survey(scenario: Scenario) -> Survey:
     return _survey(scenario)
 
 
+def _with_progress(points: int) -> Iterator[int]:
+    """The numbers of the points. If checking them takes long, it says so, at growing intervals."""
+    began, due_s = time.monotonic(), FIRST_NOTICE_S
+    for number in range(points):
+        if number and (took_s := time.monotonic() - began) > due_s:
+            left_s, due_s = took_s * (points / number - 1), took_s + min(took_s, 30)
+            text = f"Checked {number:,} of {points:,} points; about {left_s:,.0f} s are left."
+            logging.getLogger("emulator").warning(text)
+        yield number
+
+
 @once
 def _survey(scenario: Scenario) -> Survey:
     origin, sweep, found = origin_of(scenario), Sweep(scenario), Survey()
@@ -138,8 +152,14 @@ def _survey(scenario: Scenario) -> Survey:
     found.warnings += unused_in_figure(scenario, sweep.columns)
     warned: dict[str, list[int]] = {}  # the points at which each warning holds
     found.defaults = used_values(scenario)
-    for number in range(sweep.size):
+    slots, is_timed = 0, any(key.startswith("time") for key in sweep.columns)
+    for number in _with_progress(sweep.size):
         point = sweep.point(number)
+        slots += point.time.slots * len(point.schemes) * sweep.replications
+        if (least := slots if number or is_timed else slots * sweep.size) > MOST_SLOTS:
+            cause = f"gives {least:.0e} slots or more over all schemes, points and replications"
+            cause += f", which would never end; the limit is {MOST_SLOTS:.0e}"
+            raise origin.error(["time", "duration_s"], cause)
         own = used_values(point)
         found.defaults = {
             path: value for path, value in found.defaults.items() if own.get(path) == value

@@ -16,6 +16,8 @@ from emulator.surface.kinds.practical import PracticalSurface
 from emulator.surface.phases import Phases, relaxed
 from emulator.surface.protocol import Surface
 
+FEW_PATTERNS = 128  # that a product of matrices gives sooner than a transform of most lengths
+
 
 def dft(size: int) -> ComplexArray:
     return np.fft.fft(np.eye(size))
@@ -56,8 +58,7 @@ class Fourier:
         """The channel under each pattern that is `sent`, along the last axis."""
         if len(self.amplitudes) == 1:
             return columns
-        # One slot of a long training sends too few patterns for a whole transform to pay.
-        if len(range(self.size)[sent]) <= self.size // 16:
+        if len(range(self.size)[sent]) <= max(self.size // 16, FEW_PATTERNS):
             return np.tensordot(columns, self.rows(sent).astype(columns.dtype), (-1, 1))
         return np.fft.fft(columns * self.amplitudes)[..., sent]
 

@@ -8,7 +8,7 @@ from emulator.assembly.population import Population
 from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.channel.geometry import Grid, line_of_sight, linear_arrays, planar_surfaces
-from emulator.channel.statistical.fading import DopplerFading
+from emulator.channel.statistical.doppler import DopplerFading
 from emulator.channel.statistical.propagation import Field, Tr38901
 from emulator.mobility.track import Positions
 from tests.support import random_channels, small
@@ -21,14 +21,15 @@ def channels_of(overrides, time_s=0.0, users=USERS):
     return source.at(time_s, Positions.standing(users))
 
 
-def test_fading_autocorrelation_is_j0_out_to_four_wavelengths():
-    fading = DopplerFading("direct", (8000,), Streams(0), wavelength_m=0.1)
+@pytest.mark.parametrize("shape, start_m", [((1, 8000), 7.3), ((8000,), 7.3), ((8000,), 0.0)])
+def test_fading_autocorrelation_is_j0_out_to_four_wavelengths(shape, start_m):
+    fading = DopplerFading("direct", shape, Streams(0), wavelength_m=0.1)
 
     def at(distance_m):
         return fading(0, Positions([(0, 0)], [0], USERS[:1], np.array([distance_m]), np.ones(1)))
 
     for lag_m in np.linspace(0, 0.4, 41):
-        correlation = np.mean(at(7.3 + lag_m) * at(7.3).conj())
+        correlation = np.mean(at(start_m + lag_m) * at(start_m).conj())
         assert abs(correlation - j0(2 * np.pi * lag_m / 0.1)) < 0.05
 
 

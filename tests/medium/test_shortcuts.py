@@ -6,15 +6,16 @@ import numpy as np
 import pytest
 
 from benchmarks.cells import cells
-from benchmarks.networks import CLUSTERED, street
+from benchmarks.networks import CLUSTERED, LAYOUTS, street
 from emulator import run
-from emulator.assembly import shortcuts
+from emulator.assembly import physics, shortcuts
 from emulator.assembly.population import populate
 from emulator.assembly.true_channels import channel_source
 from emulator.base.randomness import Streams
 from emulator.channel import sparse
 from emulator.channel.snapshot import reach_of, trusted
 from emulator.channel.statistical import joined_links, thinned_model
+from emulator.channel.statistical.departure_spread import RAYS, PortCorrelation, covariances
 from emulator.medium import relative_errors, world
 from emulator.mobility.track import Positions
 from emulator.planning.variants import edited
@@ -26,7 +27,7 @@ from emulator.preflight.loading import survey
 from emulator.raytracing.path_channels import PATH
 from emulator.raytracing.weak_paths import left_out_after
 from emulator.study.convergence import convergence
-from tests.support import assert_same_tables, random_channels, run_small
+from tests.support import assert_same_tables, random_channels, run_small, small
 
 
 def streets(duration_s=0.04, **keys):
@@ -70,15 +71,12 @@ def test_the_links_that_are_kept_are_those_of_the_whole_model(channel):
         assert lost_w.mean() < 0.01 * 1e-11  # of the noise, with all stations at full power
 
 
-def test_links_that_are_drawn_apart_have_the_same_power_and_stay_the_same(monkeypatch):
-    [together] = channels_of(streets(300), 0)
-    monkeypatch.setattr(thinned_model, "MOST_DRAWN", 0)
+def test_a_links_fading_is_the_same_whatever_was_asked_before(monkeypatch):
     monkeypatch.setattr(sparse, "PAGED_BYTES", 1)
-    first, _, again = channels_of(streets(300), 0, 200, 0)
+    first, late, again = channels_of(streets(300), 0, 200, 0)
+    [at_once] = channels_of(streets(300), 200)
     assert np.allclose(first.reflected, again.reflected, rtol=1e-4, atol=0)
-    near = reach_of(first).near
-    old, new = (sparse.link_powers(own.reflected, near)[near] for own in (together, first))
-    assert (old != new).all() and np.log(new / old).mean() == pytest.approx(0, abs=0.04)
+    assert np.allclose(late.reflected, at_once.reflected, rtol=1e-4, atol=0)
 
 
 def test_a_loud_network_keeps_all_its_links_and_a_copy_may_be_edited():
@@ -206,6 +204,36 @@ def test_islands_are_solved_apart_at_the_rate_of_the_whole():
 
 def test_a_network_that_is_coupled_throughout_stays_whole():
     assert len(regions(islands(0.3))) == 1
+
+
+@pytest.mark.parametrize("layout", LAYOUTS[1:])
+def test_surfaces_set_in_parts_keep_the_rate_of_a_coupled_network(layout):
+    scenario = edited(street(7, CLUSTERED, 0.02, layout), ris={"elements": 25})
+    parts, whole = (run(edited(scenario, shortcuts=on)).slots for on in (True, False))
+    assert parts.sum_rate.mean() == pytest.approx(whole.sum_rate.mean(), rel=0.02)
+
+
+@pytest.mark.parametrize("polarisation", ["single", "dual"])
+def test_rays_give_a_large_panel_the_beams_of_its_covariance(polarisation):
+    panel = {
+        "rows": 16,
+        "columns": 32 if polarisation == "single" else 16,
+        "polarisation": polarisation,
+    }
+    keys = {"base_stations": {"positions_m": [[0, -50, 9]], "panel": panel}, "ris": None}
+    scenario = small(
+        keys | {"channel.direct": {"model": "umi", "los": False}, "schemes": {"main": {}}}
+    )
+    stations, spreads = (
+        physics.station_sites(scenario),
+        physics.link_type(scenario, "direct").spreads,
+    )
+    [[roots]] = PortCorrelation(stations, spreads).roots(at_m := np.array([[20, 0, 1.5]]))
+    [[right]] = covariances(stations, at_m, spreads)
+    assert shortcuts.takes_any(scenario) and len(roots) == RAYS
+    values, vectors = np.linalg.eigh(right)
+    caught = np.square(np.abs(roots @ vectors.conj())).sum(axis=0)
+    assert np.abs(np.cumsum(caught) - np.cumsum(values)).max() < 0.02 * values.sum()
 
 
 def test_each_link_loses_only_its_own_weakest_paths():

@@ -5,6 +5,7 @@ import jsonschema
 import pytest
 
 from emulator import InputError, load_scenario
+from emulator.preflight import loading
 from emulator.preflight.loading import resolved_yaml, survey
 from emulator.scenario.document import read_file
 from emulator.scenario.reference import json_schema
@@ -143,3 +144,22 @@ def test_adaptive_matching_is_warned_of_only_the_pilots_it_cannot_avoid():
     overrides["radio.subcarrier_bandwidth_hz"] = 2000  # 20 symbols; a pair for each user takes 44
     assert "pilots fill the slot" in survey(small(overrides)).warnings[0]
     assert survey(small(overrides | {"schemes.main.matching": "adaptive"})).warnings == []
+
+
+def test_a_study_that_would_never_end_is_refused_at_its_first_point():
+    keys = {"time.duration_s": 1e4, "sweep": {"seed": list(range(1000))}, "replications": 1000}
+    with pytest.raises(InputError, match="would never end"):
+        small(keys)
+
+
+def test_a_long_check_of_a_sweep_says_how_far_it_is(monkeypatch, caplog):
+    monkeypatch.setattr(loading, "FIRST_NOTICE_S", 0)
+    small({"sweep": {"seed": [1, 2, 3]}})
+    assert "Checked 1 of 3 points" in caplog.text
+
+
+def test_beams_in_a_run_shorter_than_a_frame_are_warned_of():
+    keys = {"schemes": {"a": {"control": "beams"}}, "csi": {"estimator": "lmmse"}}
+    for slots, warns in [(50, True), (2, False)]:
+        scenario = small(keys | {"time": {"duration_s": 0.02, "slots_per_frame": slots}})
+        assert warns == any("whole frames" in text for text in loading.survey(scenario).warnings)

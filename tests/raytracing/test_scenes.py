@@ -165,7 +165,7 @@ def test_one_concrete_ground_however_it_was_saved(scene, content, keys):
             "2 triangles over 300 × 300 × 0 m\nmaterial itu_concrete: permittivity 5.24",
         ),
         (CONCRETE + ground(-2), {}, 0, "at z = -2.0 to -2.0 m"),
-        (CONCRETE + ground(), {"samples": 10**8, "max_depth": 10}, 2, "of memory to trace"),
+        (CONCRETE + ground(), {"samples": 10**8, "max_depth": 10}, 0, "about 1.0 GB"),
     ],
     ids=range(10),
 )

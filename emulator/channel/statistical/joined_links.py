@@ -11,12 +11,11 @@ import numpy as np
 from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.geometry import Sites
+from emulator.channel.statistical.doppler import MANY_SITES
 from emulator.channel.statistical.links import LinkType, MastField, PlainLink, Propagation
 from emulator.channel.statistical.propagation import Tr38901
 from emulator.channel.statistical.thinning import Nearest
 from emulator.mobility.track import Positions
-
-MANY_SITES = 16  # from which it pays to compute only those lines of sight that exist
 
 
 class Link(Protocol):

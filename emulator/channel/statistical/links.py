@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import inf, sqrt
 from typing import Any
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from emulator.base.arrays import ComplexArray, FloatArray
+from emulator.base.arrays import ComplexArray, FloatArray, IntArray
 from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.geometry import (
     LIGHT_MPS,
@@ -34,8 +34,8 @@ from emulator.channel.polarisation import (
 from emulator.channel.radio.band import Band, fading_modes, fading_within_blocks
 from emulator.channel.statistical import spatial
 from emulator.channel.statistical.departure_spread import PortCorrelation, Spreads
+from emulator.channel.statistical.doppler import DopplerFading
 from emulator.channel.statistical.fading import (
-    DopplerFading,
     Fading,
     FreshFading,
     IndependentFading,
@@ -102,6 +102,7 @@ class Propagation:
     band: Band | None = None
     correlated: bool = False  # a surface's elements are, and a user's antennas
     dual_users: bool = False
+    shortcuts: bool = True
 
 
 def _fading(name: str, shape: tuple[int, ...], shared: Propagation, streams: Streams) -> Fading:
@@ -205,7 +206,9 @@ class PlainLink:
             self._drawn_shape = (tx.shape[0], draws, *self._shape[2:])
             self._draws = _fading(name, self._drawn_shape, shared, streams)
             self._fading = mixed_fading(self._mixing, self._draws)
-        self._ports = PortCorrelation(tx, kind.spreads) if tx.antennas and kind.spreads else None
+        self._ports = None
+        if tx.antennas and kind.spreads:
+            self._ports = PortCorrelation(tx, kind.spreads, shared.shortcuts)
 
     @cached_property
     def shadowing(self) -> MastField:
@@ -354,8 +357,11 @@ class PlainLink:
         if self._fading:
             channel = values_of(self._fading)
             if self._ports:
-                roots: Any = self._ports.roots(rx.position_m[::instants]).astype(precision)
-                channel = (channel.reshape(*roots.shape[:2], -1, shape[-1]) @ roots).reshape(shape)
+                roots: Any = self._ports.roots(rx.position_m[::instants]).astype(
+                    precision, copy=False
+                )
+                rows = channel.reshape(*roots.shape[:2], -1, shape[-1])[..., : roots.shape[2]]
+                channel = (rows @ roots).reshape(shape)
             channel = self._polarised(channel, rx)
             _scale(channel, np.sqrt(self._scattered_share) * amplitude)
         else:
@@ -372,5 +378,19 @@ class PlainLink:
             channel = self._polarised(on_links(self._fading, slot, receivers, some), rx)
             _scale(channel, (np.sqrt(self._scattered_share) * amplitude)[links])
         if self._kind.rician_factor > 0:
-            channel += self._steady(rx, amplitude, receivers.precision)[links]
+            channel += self._steady_on(links, rx, amplitude, receivers.precision)
         return channel
+
+    def _steady_on(
+        self, links: tuple[IntArray, IntArray], rx: Sites, amplitude: Any, precision: type
+    ) -> NDArray[Any]:
+        """The steady part [link, ...] of some links. Plane waves are computed on those alone, each
+        from a site of its own to its one receiver."""
+        if self._shared.line_of_sight != "geometric" or self._tx.antennas or not len(links[0]):
+            return self._steady(rx, amplitude, precision)[links]
+        paired, tx = copy(self), self._tx
+        offsets = tx.offsets[links[0]] if len(tx.offsets) > 1 else tx.offsets
+        slants = tx.slants if tx.slants is None else tx.slants[links[0] % len(tx.slants)]
+        paired._tx = replace(tx, position_m=tx.position_m[links[0]], offsets=offsets, slants=slants)
+        own = replace(rx, position_m=rx.position_m[links[1], None])
+        return paired._steady(own, amplitude[links][:, None], precision)[:, 0]

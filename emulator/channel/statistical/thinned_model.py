@@ -14,7 +14,7 @@ from emulator.channel.source import ChannelSource
 from emulator.channel.sparse import FirstHop, Reach, untouched_zeros
 from emulator.channel.statistical.joined_links import Link
 from emulator.channel.statistical.model import ChannelModel
-from emulator.channel.statistical.thinning import MOST_DRAWN, Nearest, Thinning, loudest
+from emulator.channel.statistical.thinning import Nearest, Thinning, loudest
 from emulator.mobility.track import Key, Positions
 
 SURFACES_AT_ONCE = 16
@@ -60,7 +60,7 @@ class ThinnedModel(ChannelSource):
         incident = _gains(model.incident, model.surfaces)
         self._thinning = Thinning(loudness[:, None] * incident * model.surfaces.shape[1])
         first = _gains(model.reflected, model.arrays(users))
-        self._lit, self._draws_apart = self._thinning.lit(first), first.size > MOST_DRAWN
+        self._lit = self._thinning.lit(first)
         self._recent: dict[bytes, _Kept] = {}
         surfaces, stations = self._kept_at(model.arrays(users))
         direct = float(stations.mask().mean()) if stations else 1.0
@@ -129,7 +129,7 @@ class ThinnedModel(ChannelSource):
         self, link: Link, slot: int, users: Positions, kept: Nearest
     ) -> tuple[ComplexArray, BoolArray]:
         """One type of link, which is zero unless it is `kept`, and where it exists."""
-        kept = replace(kept, instants=users.instants, drawn_apart=self._draws_apart)
+        kept = replace(kept, instants=users.instants)
         values, exists = link.of_links(slot, self._model.arrays(users), users, kept), kept.mask()
         whole = untouched_zeros((*exists.shape, *values.shape[1:]), values.dtype)
         whole[kept.links] = values

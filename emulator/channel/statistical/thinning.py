@@ -11,8 +11,6 @@ LEFT_OUT = 0.005  # of a user's noise: the most that the links left out of each 
 WEAKEST = 0.003  # of the power from a user's best surface or station: one under that may go
 UNLIT = 0.1  # of the power that reaches a surface: the most that may be left out
 CLOSER = 2.0  # users may come to hear the surfaces so much louder than any does at first
-# Up to so many links, all are drawn, so that those which are kept fade as in the whole model.
-MOST_DRAWN = 100_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +20,6 @@ class Nearest:
     ranked: IntArray  # [k, rank], the strongest first
     counts: IntArray  # [k]
     instants: int = 1  # at which each user stands on the receivers' axis
-    drawn_apart: bool = False  # each link's fading then has a random stream of its own
 
     @cached_property
     def links(self) -> tuple[IntArray, IntArray]:

@@ -22,6 +22,7 @@ from emulator.planning.answer.verdict import (
     WHAT,
     cause_of_loss,
     mbps,
+    stronger,
     winner_in_words,
 )
 from emulator.planning.devices import Device
@@ -138,18 +139,22 @@ class Plan:
         uncertain."""
         whose = direction_of(self.scenario, self.scheme).sender
         with self._work.open():
-            decibels, notes = self.equal_power_db, self._alternatives[1]
+            decibels, notes = self.equal_power_db if self.pays else 0, self._alternatives[1]
         text = f"{decibels:.1f} dB more {whose} power would bring the surfaces' gain."
         if decibels == np.inf:
             most = f"{plan_options.MOST_DB:g} dB more {whose} power"
             text = f"Not even {most} brings the surfaces' gain."
         return [text] * (decibels > 0) + self._on_another_goal() + notes
 
-    def _on_another_goal(self) -> list[str]:
-        """Surfaces that do not raise a throughput may still light the streets."""
+    @property
+    def _coverage_gain(self) -> float:
         least_bps, options = self._work.goal.at_least_bps, self._before_and_after
         before, after = (np.mean(own.streets[:, 0] >= least_bps) for own in options)
-        if self.goal == "coverage" or self.pays or after < before + LIT_SHARE:
+        return float(after - before)
+
+    def _on_another_goal(self) -> list[str]:
+        """Surfaces that do not raise a throughput may still light the streets."""
+        if self.goal == "coverage" or self.pays or self._coverage_gain < LIT_SHARE:
             return []
         return [f"They do light streets, which --goal coverage plans for. {self._on_coverage()}"]
 
@@ -180,6 +185,8 @@ class Plan:
         if count < self.asked:
             text += " No further wall sees both a station and a user."
         if self.goal == "coverage":
+            if self._coverage_gain <= 0:
+                text += f" They light no further place. Try a lower --at-least, or to {stronger(self.scheme)}."
             return f"{self._on_coverage()} {text}"
         so_far = self.table["gain_bps"].cumsum().to_numpy()
         if so_far.max() > max(so_far[-1], 0):
@@ -187,6 +194,8 @@ class Plan:
             text += f" The first{f' {best}' * (best > 1)} alone gained more."
         if self.pays:
             return text
+        if self.goal == "p5" and not self.scenario.schemes[self.scheme].has_goal:
+            text += f" The sum-rate may send the weakest users nothing; try schemes.{self.scheme}.goal: max_min."
         if self.gain_bps <= NOTABLE * self.without_bps:
             text += " " + cause_of_loss(
                 self.scenario, self.scheme, self._trials[-1], self._trials[0]

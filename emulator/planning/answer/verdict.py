@@ -20,6 +20,11 @@ def _gross_bps(trials: Sequence[Trial]) -> float:
     return float(np.mean([t.throughput_bps / max(1 - t.overhead_fraction, 1e-9) for t in trials]))
 
 
+def stronger(name: str) -> str:
+    """How a scheme's surfaces could be given stronger paths, as the end of a sentence."""
+    return f"enlarge them by ris.elements, or set schemes.{name}.surface.model to active"
+
+
 def cause_of_loss(scenario: Scenario, name: str, new: Sequence[Trial], old: Sequence[Trial]) -> str:
     """Whether the surfaces' overhead or their weak paths keep them from paying, and what to try."""
     share, was = (float(np.mean([t.overhead_fraction for t in own])) for own in (new, old))
@@ -28,13 +33,12 @@ def cause_of_loss(scenario: Scenario, name: str, new: Sequence[Trial], old: Sequ
     cheaper = f"raise {key}.surface_every or time.slots_per_frame"
     if solver_sets_surfaces(scenario, name):
         cheaper = f"set {key}.control to beams, or {cheaper}"
-    stronger = f"enlarge them by ris.elements, or set {key}.surface.model to active"
     overhead = f"pilots take {100 * share:.1f} % of the symbols instead of {100 * was:.1f} %"
     paths = (
         f"before pilots they change the throughput by {100 * added_bps / max(base_bps, 1):+.1f} %"
     )
     if lost_bps <= NOTABLE * base_bps:
-        return f"The cause is their weak paths: {paths}. Try to {stronger}."
+        return f"The cause is their weak paths: {paths}. Try to {stronger(name)}."
     if added_bps > NOTABLE * base_bps or share > 0.99:
         return f"The cause is their overhead: {overhead}. Try to {cheaper}."
     return (

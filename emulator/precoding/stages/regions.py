@@ -8,10 +8,11 @@ import numpy as np
 from emulator.base.arrays import BoolArray, FloatArray, IntArray
 from emulator.channel.snapshot import reach_of
 from emulator.channel.sparse import link_powers
-from emulator.precoding.problem import Precoder, Precoding, Problem, serves
+from emulator.precoding.problem import Precoder, Precoding, Problem, serves, with_surfaces_at
 from emulator.precoding.stages.cells import among_all, part_of, silence, solved
 
 MOST_LOSS = 0.01  # of the users' rates, as `_Coupling` judges them
+SURFACES_LOSS = 0.3  # likewise, for regions that only set the surfaces
 FEWEST_USERS = 5  # in a region; a smaller one would save less than it costs to set up
 
 
@@ -100,12 +101,12 @@ def _halved(coupling: _Coupling, region: Region) -> tuple[float, list[Region]]:
     return float(coupling.values(totals, 0.0, users).sum() - apart[best]), halves
 
 
-def regions(problem: Problem) -> list[Region]:
+def regions(problem: Problem, most_loss: float = MOST_LOSS) -> list[Region]:
     """Regions that hold all stations, users and surfaces in use. The largest is cut in two for as
-    long as the loss stays within `MOST_LOSS`, so a network coupled throughout stays whole."""
+    long as the loss stays within `most_loss`, so a network coupled throughout stays whole."""
     (B, K), coupling = problem.channels.direct.shape[:2], _coupling(problem)
     whole = Region(np.arange(B), np.arange(K), np.flatnonzero(problem.pairs.any(axis=0)))
-    allowed = MOST_LOSS * coupling.values(coupling.useful.sum(axis=0), 0.0, whole.users).sum()
+    allowed = most_loss * coupling.values(coupling.useful.sum(axis=0), 0.0, whole.users).sum()
     waiting, done = [whole], []
     while waiting:
         waiting.sort(key=lambda region: len(region.users))
@@ -119,6 +120,16 @@ def regions(problem: Problem) -> list[Region]:
     return done
 
 
+def _apart(precoder: Precoder, problem: Problem, parts: list[Region]) -> Precoding:
+    total = silence(problem)
+    for own, rng in zip(parts, problem.rng.spawn(len(parts)), strict=True):
+        found = solved(precoder, replace(part_of(problem, *own), rng=rng))
+        total.w[own.stations[:, None], :, own.users] = found.w.swapaxes(1, 2)
+        total.reflection[own.surfaces] = found.reflection
+        total = among_all(problem, own.users, found, total)
+    return replace(total, history=np.array([total.sum_rate]))
+
+
 @dataclass(frozen=True)
 class EachRegion:
     """A `Precoder` for the sum-rate that solves each region alone."""
@@ -127,11 +138,18 @@ class EachRegion:
 
     def __call__(self, problem: Problem) -> Precoding:
         if len(parts := regions(problem)) == 1:
+            return self._coupled(problem)
+        return _apart(self._coupled, problem, parts)
+
+    def _coupled(self, problem: Problem) -> Precoding:
+        """A surface serves those near it, so even where the stations must work together, the
+        surfaces can be set in parts. That leaves a cheap solve of the whole, for `w` alone."""
+        is_large = problem.pairs.any() and len(problem.weights) >= 4 * FEWEST_USERS
+        if not is_large or len(parts := regions(problem, SURFACES_LOSS)) == 1:
             return solved(self.precoder, problem)
-        total = silence(problem)
-        for own, rng in zip(parts, problem.rng.spawn(len(parts)), strict=True):
-            found = solved(self.precoder, replace(part_of(problem, *own), rng=rng))
-            total.w[own.stations[:, None], :, own.users] = found.w.swapaxes(1, 2)
-            total.reflection[own.surfaces] = found.reflection
-            total = among_all(problem, own.users, found, total)
-        return replace(total, history=np.array([total.sum_rate]))
+        design = _apart(self.precoder, problem, parts)
+        held = replace(with_surfaces_at(problem, design.reflection), previous_w=design.w)
+        found = solved(self.precoder, held)
+        return replace(
+            found, reflection=design.reflection, iterations=design.iterations + found.iterations
+        )

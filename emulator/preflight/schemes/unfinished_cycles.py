@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from emulator.assembly import forecasts
 from emulator.assembly.population import Population
-from emulator.scenario.schema import Scenario, trained_limit
+from emulator.scenario.schema import Scenario, control_of, trained_limit
 
 
 def _cycle(scenario: Scenario, name: str, population: Population) -> tuple[int, str]:
@@ -24,8 +24,13 @@ def unfinished_cycles(scenario: Scenario, population: Population) -> Iterator[st
     """Warnings for a run that ends within a frame or a holding period. It pays a whole training for
     a part of its use, which distorts a comparison."""
     slots = scenario.time.slots
-    for name in (name for name in scenario.schemes if trained_limit(scenario, name)):
-        length, kind = _cycle(scenario, name, population)
+    for name in scenario.schemes:
+        if trained_limit(scenario, name):
+            length, kind = _cycle(scenario, name, population)
+        elif control_of(scenario, name) == "beams" and slots < scenario.time.slots_per_frame:
+            length, kind = scenario.time.slots_per_frame, "frame"  # which begins with a search
+        else:
+            continue
         if slots % length:
             whole_s = -(-slots // length) * length * scenario.time.slot_s
             yield (

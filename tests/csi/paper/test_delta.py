@@ -7,7 +7,7 @@ from emulator.airtime.paper_counts import PaperCounts
 from emulator.base.randomness import Streams, complex_normal
 from emulator.channel.measurement import Kind
 from emulator.channel.radio.duplex import OneWay
-from emulator.channel.statistical.fading import DopplerFading
+from emulator.channel.statistical.doppler import DopplerFading
 from emulator.csi.paper.delta import DeltaMeter
 from emulator.csi.paper.tracking import TAPS, FixedTracker, UserTracker
 from emulator.medium.relative_errors import with_error
