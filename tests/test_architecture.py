@@ -5,6 +5,7 @@ import subprocess
 import sys
 import zipfile
 from collections import defaultdict
+from functools import cache
 from graphlib import TopologicalSorter
 
 import pytest
@@ -33,8 +34,13 @@ MODULES = {
 }
 
 
+@cache
+def nodes(module):
+    return list(ast.walk(ast.parse(MODULES[module].read_text("utf-8"))))
+
+
 def imports(module):
-    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+    for node in nodes(module):
         if isinstance(node, ast.Import):
             yield from (name.name for name in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -84,7 +90,7 @@ def test_a_built_wheel_holds_its_examples_and_templates(tmp_path):
 
 
 def names_in(module):
-    nodes = ast.walk(ast.parse(MODULES[module].read_text("utf-8")))
+    nodes = nodes(module)
     return {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
 
 
@@ -114,7 +120,7 @@ def test_estimators_and_controllers_never_hold_the_medium():
 
 def calls_in(module):
     """Each method that the module calls, with the last name of what it is called on."""
-    nodes = ast.walk(ast.parse(MODULES[module].read_text("utf-8")))
+    nodes = nodes(module)
     called = (node.func for node in nodes if isinstance(node, ast.Call))
     return {
         (getattr(own.value, "attr", None) or getattr(own.value, "id", None), own.attr)
@@ -173,7 +179,7 @@ VARIANTS = {
 
 def words_in_tests(module):
     """The names, the attributes and the texts that decide a branch or look up a choice."""
-    for node in ast.walk(ast.parse(MODULES[module].read_text("utf-8"))):
+    for node in nodes(module):
         match node:
             case ast.If() | ast.IfExp() | ast.While():
                 tests = [node.test]

@@ -43,6 +43,7 @@ class Dull:
 """
 
 
+@pytest.mark.slow
 def test_both_run_in_a_study_in_coverage_and_in_a_plan(tmp_path):
     files = [tmp_path / "source.py", tmp_path / "surface.py"]
     for path, code in zip(files, (SOURCE, SURFACE), strict=True):

@@ -98,6 +98,7 @@ def test_a_plan_replaces_no_file_that_is_not_a_plans(name, small_plan, tmp_path)
     assert [(path.name, path.read_text()) for path in tmp_path.iterdir()] == [(name, "mine")]
 
 
+@pytest.mark.slow
 def test_a_plan_that_cannot_be_written_is_printed_and_leaves_the_old_one_whole(
     small_plan, tmp_path, monkeypatch, capsys
 ):

@@ -30,7 +30,8 @@ def link_lengths_m(
         places_m = track.position_m
         if wrap_m is not None and len(places_m) > 1:  # the extremes may lie between its corners
             walked_m = track.travelled_by(track.time_s)[-1]
-            places_m = np.vstack([places_m, track.reached(np.linspace(0, walked_m, 200))])
+            marks_m = np.linspace(0, walked_m, min(int(walked_m) + 2, 200))  # a metre apart
+            places_m = np.vstack([places_m, track.reached(marks_m)])
         lengths_m = np.linalg.norm(ends.towards(places_m), axis=2)
         least.append(np.minimum(track.nearest_m(ends.position_m), lengths_m.min(axis=1)))
         greatest.append(lengths_m.max(axis=1))

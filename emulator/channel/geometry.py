@@ -20,10 +20,10 @@ MANY_LINKS = 512  # from which it is quicker to take one axis of space at a time
 def _nearest_copy(ground_m: FloatArray, wrap_m: FloatArray) -> FloatArray:
     if wrap_m.ndim == 1:
         return ground_m - wrap_m * np.rint(ground_m / wrap_m)
-    corners = np.floor(ground_m @ np.linalg.inv(wrap_m))[..., None, :] + [*np.ndindex(2, 2)]
-    copies_m = ground_m[..., None, :] - corners @ wrap_m
-    nearest = np.square(copies_m).sum(axis=-1).argmin(axis=-1)
-    return np.take_along_axis(copies_m, nearest[..., None, None], axis=-2)[..., 0, :]
+    within_m = ground_m - np.floor(ground_m @ np.linalg.inv(wrap_m)) @ wrap_m
+    corners_m = np.array([*np.ndindex(2, 2)]) @ wrap_m
+    nearness = within_m.reshape(-1, 2) @ corners_m.T - np.vecdot(corners_m, corners_m) / 2
+    return within_m - corners_m.take(nearness.argmax(axis=1), axis=0).reshape(within_m.shape)
 
 
 @dataclass(frozen=True, eq=False)

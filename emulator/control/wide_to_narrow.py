@@ -131,6 +131,7 @@ class WideToNarrow:
         self._found: dict[User, _Found] = {}
         self._lost: dict[User, _Found] = {}
         self._met: set[User] = set()
+        self._promised_most: set[User] = set()  # by the last wide beams, of all surfaces
         self._owed = self._owed_for_thorough = 0.0  # beams that repeated searches have overdrawn
 
     def __call__(self, beams: Beams, period: Period) -> Sweeps:
@@ -172,10 +173,13 @@ class WideToNarrow:
         ]
 
     def _go_on_where_it_failed(self, sought: list[User], period: Period) -> Steps:
-        """Search thoroughly for those whom no surface has found, if they are near this one. For any
-        others, the spare beams must first be saved up."""
+        """Search thoroughly for those whom no surface has found, if they are near this one, or if
+        its wide beams promised them most: a strong direct path makes all surfaces look alike. For
+        any others, the spare beams must first be saved up."""
         near = [
-            user for user in self._missing(sought) if self._board.is_near(user, self, MOST_LEADS)
+            user
+            for user in self._missing(sought)
+            if user in self._promised_most or self._board.is_near(user, self, MOST_LEADS)
         ]
         if near and not self._owed_for_thorough:
             yield from self._search_thoroughly(near, period)
@@ -272,6 +276,7 @@ class WideToNarrow:
             board.narrowing[user].add(self)
         yield from _waiting(lambda: board.is_looking(best))
         first = {u: beam for u, beam in best.items() if board.is_first_choice(u, self)}
+        self._promised_most = set(first)
         second = [u for u in best if u not in first and board.is_among_the_best(u, self)]
         for user in best.keys() - first.keys():
             board.narrowing[user].discard(self)

@@ -94,6 +94,7 @@ def test_a_training_of_eight_streets_is_as_long_as_that_of_one(survey):
     assert eight.matches.ris.tolist() == [r for r in range(32) if r % 4 != 3]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["ls", "lmmse", "kalman"])
 @pytest.mark.parametrize("phases", ["ideal", 2])
 def test_shared_patterns_and_codes_keep_most_of_what_exact_channels_gain(estimator, phases):
@@ -113,6 +114,7 @@ def test_matching_nearly_all_pairs_costs_no_more_than_training_all():
     assert overhead["most"] <= overhead["all"]
 
 
+@pytest.mark.slow
 def test_surfaces_of_different_streets_sweep_at_once():
     schemes, keys = {"main": {"control": "beams", "surface_every": 10}}, {"ris.elements": 256}
     keys |= {"time": {"duration_s": 0.2, "slot_s": 0.002, "slots_per_frame": 100}}

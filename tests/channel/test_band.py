@@ -55,6 +55,7 @@ def test_pilots_take_whole_symbols(keys, symbols):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("subcarriers", [1, 4, 14])
 def test_the_error_follows_from_a_blocks_share_of_the_pilot_energy(subcarriers):
     keys = (

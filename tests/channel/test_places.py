@@ -17,6 +17,7 @@ def unit(link):
     return link / np.sqrt(np.mean(np.abs(link) ** 2, axis=(2, 3, 4), keepdims=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("spacing", [0.125, 0.25, 0.5, 1])
 @pytest.mark.parametrize("link", ["incident", "reflected"])
 def test_elements_correlate_as_sinc(spacing, link):
@@ -35,6 +36,7 @@ def test_elements_correlate_as_sinc(spacing, link):
     assert np.abs(samples.T @ samples.conj() / len(samples) - expected).max() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("heading", [0, 1])
 def test_a_walk_in_any_direction_follows_j0(heading):
     velocity = [np.cos(heading), np.sin(heading), 0]

@@ -68,6 +68,7 @@ def test_examples_bring_their_files_and_overwrite_nothing(cli):
     assert cli("example", "street")[0] == 2 and Path("street.csv").read_text() == "mine"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 @pytest.mark.parametrize(("stop", "code"), [("SIGINT", 130), ("SIGKILL", -9)])
 def test_a_stopped_run_keeps_whole_slots_and_is_marked_incomplete(small_file, tmp_path, stop, code):
@@ -96,6 +97,7 @@ def test_help_and_check_load_neither_numba_nor_cvxpy(arguments):
     subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True, capture_output=True)
 
 
+@pytest.mark.slow
 def test_a_console_without_unicode_and_a_folder_with_apple_files_are_fine(small_file):
     small_file.with_name("._small.yaml").write_bytes(b"\0\5\26\7")
     out, name = small_file.parent / "out", "schemes={δ-试验: {}}"

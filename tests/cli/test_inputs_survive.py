@@ -55,6 +55,7 @@ def test_a_plan_spares_its_map(refuses, no_work):
     refuses("geojson: is an input", "plan", SCENARIOS / "town.yaml", "--set", scene, "--out", ".")
 
 
+@pytest.mark.slow
 def test_a_plan_spares_its_scenario_also_from_python(cli, refuses, small_file):
     assert cli("plan", small_file, "--surfaces", 1, "--out", "p", *QUICK)[0] == 0
     refuses("planned.yaml: is an input", "plan", "p/planned.yaml", "--surfaces", 1, "--out", "p")
@@ -129,6 +130,7 @@ def limited(size_bytes, *arguments):
     return process.returncode, said
 
 
+@pytest.mark.slow
 def test_a_data_set_that_outgrows_its_room_keeps_its_samples(cli, small_file, tmp_path):
     command = ["dataset", small_file, "--workers", 1, "--samples"]
     code, said = limited(3_000_000, *command, 5000, "--out", tmp_path / "cut.h5")

@@ -76,6 +76,7 @@ def test_max_streams_counts_layers(layers, counts):
     assert sorted(on(drawn(3, 3, 2, 8), 30, layers=layers, max_streams=4).users.layers) == counts
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", ["fast", "mrt", "zf", "rzf", "local_rzf"])
 @pytest.mark.parametrize("users", [1, 2, 4])
 def test_auto_does_not_lose_to_one_layer(solver, users):

@@ -154,6 +154,7 @@ def test_the_compiled_solver_is_as_good_in_clusters_as_cvxpy():
     assert rate["fast"] > 0.98 * rate["cvxpy"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "csi", [{"gains": "known"}, {"estimator": "lmmse"}, {"estimator": "lmmse", "sequences": 1}]
 )

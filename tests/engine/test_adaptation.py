@@ -7,6 +7,7 @@ from tests.support import SCENARIOS, means, mobility, run_small
 LCR = {"matching": "lcr", "max_matched": 2}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("speed", "gain"), [(0.5, 1.08), (1.4, 1.04), (15, 0.99)])
 def test_tracking_gains_for_slow_users_and_does_not_hurt_fast_ones(speed, gain):
     overrides = {
@@ -18,6 +19,7 @@ def test_tracking_gains_for_slow_users_and_does_not_hurt_fast_ones(speed, gain):
     assert rate["tracked"] > gain * rate["raw"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("pilots", ["least_squares", "known_incident"])
 @pytest.mark.parametrize("bandwidth_hz", [2e5, 1e6])
 def test_adaptive_matching_is_near_the_best_fixed_limit(pilots, bandwidth_hz):

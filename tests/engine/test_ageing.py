@@ -35,6 +35,7 @@ def aged_and_dense(keys, at, plugins=None, points=300):
     return np.transpose(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed_mps", [0.05, 1.4, 5, 15, 30])
 @pytest.mark.parametrize(
     "keys",
@@ -55,6 +56,7 @@ def test_aged_rates_meet_dense_sampling(speed_mps, keys):
     assert aged.mean() == pytest.approx(dense.mean(), rel=0.02)
 
 
+@pytest.mark.slow
 def test_far_past_the_coherence_time_the_mean_holds():
     keys = walking(30) | {"seed": 0, "radio.carrier_hz": 28e9, "time.duration_s": 0.3}
     aged, dense = aged_and_dense(keys, source_for(keys), points=200)

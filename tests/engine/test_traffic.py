@@ -164,6 +164,7 @@ def test_thresholds_lie_within_sionnas_published_ranges():
     assert (np.diff(mcs.thresholds_db()) > 0).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("direction", ["downlink", "uplink"])
 @pytest.mark.parametrize("speed_mps", [1.4, 15])
 def test_the_outer_loop_holds_a_tenth_of_block_errors_and_never_beats_shannon(direction, speed_mps):

@@ -48,6 +48,7 @@ def longest_training(data, overrides):
     return max(lengths)
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=8), st.sampled_from([1, 2]))
 def test_no_training_of_a_matching_takes_more_symbols_than_that_of_all_pairs(data, repeats):

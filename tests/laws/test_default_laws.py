@@ -27,6 +27,7 @@ def has(data, path):
     return path[0] in data and (len(path) == 1 or has(data[path[0]], path[1:]))
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=4), st.sets(st.sampled_from(["csi", "max_power_dbm", "line_of_sight"])))
 def test_writing_out_a_default_changes_nothing(data, left_out):
@@ -55,6 +56,7 @@ def moved(data, degrees, shift_m):
     return data
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=4, traffic=False), st.sampled_from([0, 90, 137]), st.sampled_from([0, 5e3]))
 def test_turning_or_shifting_the_whole_network_changes_no_mean_rate(data, degrees, shift_m):

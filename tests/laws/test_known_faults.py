@@ -72,6 +72,7 @@ def test_a_network_without_surfaces_runs_as_with_them_absent(estimator, scheme):
     )
 
 
+@pytest.mark.slow
 @ours_and_shared(BLOCKED, "blockage")
 def test_training_resumes_after_a_blockage(source):
     net = (
@@ -116,6 +117,7 @@ def test_dense_isotropic_elements_are_warned_of(pattern, warned):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", sorted(SCENARIOS.rglob("*.yaml")), ids=lambda path: path.stem)
 def test_no_bundled_scenario_warns_of_itself(path):
     if "ray_tracing" in path.read_text():

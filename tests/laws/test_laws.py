@@ -83,6 +83,7 @@ def louder(data, decibels):
     return data
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=6, traffic=False), st.sampled_from([-20, 17]))
 def test_raising_all_powers_and_noises_alike_changes_no_rate(data, decibels):
@@ -93,6 +94,7 @@ def test_raising_all_powers_and_noises_alike_changes_no_rate(data, decibels):
     assert rate(decibels) == pytest.approx(rate(0), rel=0.03, abs=FAINT / 20)
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=6, traffic=False))
 def test_a_far_off_unmatched_surface_changes_no_rate(data):
@@ -123,6 +125,7 @@ def test_a_far_off_unmatched_surface_changes_no_rate(data):
     assert beside.sum_rate.mean() == pytest.approx(without.sum_rate.mean(), rel=0.1, abs=FAINT)
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=8, traffic=False))
 def test_allowing_more_power_loses_nothing(data):
@@ -139,6 +142,7 @@ def test_allowing_more_power_loses_nothing(data):
     assert after.sum_rate.mean() >= 0.95 * before.sum_rate.mean() - FAINT
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=8, traffic=False))
 def test_exact_loses_to_no_estimator(data):
@@ -189,6 +193,7 @@ def test_finer_points_in_time_and_frequency_change_no_rate(data):
         assert shift.finer_bps == pytest.approx(shift.as_set_bps, rel=0.05, abs=faint_bps)
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=20, traffic=True))
 def test_bits_that_arrived_are_delivered_dropped_or_waiting(data):
@@ -226,6 +231,7 @@ def test_run_and_emulation_agree(data):
     assert_same_tables(emulation.results(), run(scenario))
 
 
+@pytest.mark.slow
 @law
 @given(scenarios())
 def test_a_recording_replays_to_the_same_tables(data):
@@ -278,6 +284,7 @@ def test_a_plan_is_refused_or_its_scenario_gives_its_gain(data, goal):
     assert each["main"] - each["no_ris"] == pytest.approx(found.gain_bps, abs=1e-3)
 
 
+@pytest.mark.slow
 @law
 @given(scenarios(slots=5, events=False))
 def test_a_large_networks_shortcuts_work_with_every_feature(data):

@@ -94,6 +94,7 @@ def test_kalman_recovers_when_a_station_returns():
     assert hit.mean() == pytest.approx(spared.mean(), rel=0.05)
 
 
+@pytest.mark.slow
 def test_warm_starts_reach_the_optimum_of_eight_starts_within_a_few_frames():
     keys = standing([6, 0, 1.5], [35, 0, 1.5]) | {
         "time": {"duration_s": 0.1, "slot_s": 0.005, "slots_per_frame": 5},

@@ -84,6 +84,7 @@ def test_a_loud_network_keeps_all_its_links_and_a_copy_may_be_edited():
     assert reach_of(loud) is None and reach_of(deepcopy(channels_of(streets(), 0)[0])) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

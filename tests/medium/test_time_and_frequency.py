@@ -95,6 +95,7 @@ def test_fading_within_a_block_has_the_correlation_of_its_delay_profile(width_hz
     assert np.abs((known * middles.conj()).sum(axis=1) - expected).max() < 0.02
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("surfaces", [0, 3])
 @pytest.mark.parametrize(("bandwidth_hz", "speed_mps"), [(1.44e6, 0), (10e6, 0), (30e6, 3)])
 def test_rates_meet_dense_sampling_in_time_and_frequency(surfaces, bandwidth_hz, speed_mps):

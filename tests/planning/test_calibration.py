@@ -47,6 +47,7 @@ def readings():
     return read_by_a_run(DRAWN, TRUE)
 
 
+@pytest.mark.slow
 def test_it_finds_a_stations_level_and_direction_and_each_phones_offset(readings, tmp_path):
     phone = np.arange(len(readings)) % 2
     noise_db = np.random.default_rng(1).normal(0, 2, len(phone))
@@ -57,6 +58,7 @@ def test_it_finds_a_stations_level_and_direction_and_each_phones_offset(readings
     assert found.phones.tolist() == pytest.approx([-3, 3], abs=0.5)
 
 
+@pytest.mark.slow
 def test_readings_of_pure_noise_leave_the_prediction_no_worse(tmp_path):
     exact = read_by_a_run(DRAWN, {})
     noisy = exact.assign(rsrp_dbm=exact.rsrp_dbm + np.random.default_rng(2).normal(0, 8, 500))

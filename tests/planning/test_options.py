@@ -111,6 +111,7 @@ def test_far_stations_do_not_set_the_pictures_axes():
     assert far.figure.axes[0].get_ylim()[0] > -50
 
 
+@pytest.mark.slow
 def test_an_interrupted_plan_resumes_with_its_finished_options(cli, monkeypatch, tmp_path, written):
     monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
     Path("s.yaml").write_text(resolved_yaml(small(BRIEF)))
@@ -133,6 +134,7 @@ def test_an_interrupted_plan_resumes_with_its_finished_options(cli, monkeypatch,
     assert not [*tmp_path.rglob("*.step")]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1200, 390])
 def test_a_plans_page_works_offline_in_a_browser(cli, written, width):
     found, folder = written

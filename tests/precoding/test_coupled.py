@@ -85,6 +85,7 @@ def by_numerical_gradients(channels, setting_of, count, seed):
     return -min(minimize(loss, rng.normal(size=8 + count)).fun for _ in range(4))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("kind", ["star", "connected"])
 def test_the_solver_reaches_an_independent_optimiser_and_beats_the_plain_surface(seed, kind):
@@ -121,6 +122,7 @@ def test_an_even_split_costs_each_side_three_decibels():
     assert np.allclose(split, whole[:, None] / 2, rtol=1e-3, atol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "scheme",
     [

@@ -25,6 +25,7 @@ def test_any_shape_and_snr_gives_a_feasible_monotone_solve_and_its_true_rate(see
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("phases", ["ideal", "continuous"])
 def test_one_user_gets_all_paths_in_phase(solver, phases):

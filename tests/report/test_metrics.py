@@ -51,6 +51,7 @@ def test_a_plugins_column_is_a_metric_and_a_misspelt_one_is_told_of(caplog):
         small({"figure.metrics": ["iteration"]})
 
 
+@pytest.mark.slow
 def test_a_power_study_prints_its_powers_in_dbm(cli, small_file):
     thrifty = "schemes.main={goal: least_power, min_rate: 1}"
     _, text = cli(small_file, "--set", thrifty, "--set", "replications=2", "--out", "out")

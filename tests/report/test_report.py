@@ -118,6 +118,7 @@ def test_a_million_slots_give_a_small_page(tmp_path):
     assert (tmp_path / "report.html").stat().st_size < 10e6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("width", [1200, 390])
 def test_the_page_works_offline_in_a_browser(folder, width):
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
@@ -151,6 +152,7 @@ def test_the_page_works_offline_in_a_browser(folder, width):
     assert errors == [] and [url for url in requests if not url.startswith("data:")] == [address]
 
 
+@pytest.mark.slow
 def test_the_best_period_is_the_summarys_and_nmse_is_drawn(tmp_path):
     sweep = {"csi.pilot_power_dbm": [10, 40], "schemes.main.surface_every": [1, 4]}
     results = run_small({"csi": {"estimator": "ls"}, "sweep": sweep}, out=tmp_path)

@@ -97,6 +97,7 @@ def test_a_later_format_or_a_damaged_piece_is_named(tmp_path):
         load_results(folder)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["run", "study"])
 @pytest.mark.parametrize("version", range(1, FORMAT_VERSION + 1))
 def test_every_format_opens_whole(kind, version, tmp_path):

@@ -46,6 +46,7 @@ def test_only_what_is_missing_is_run_and_the_tables_are_those_of_a_fresh_study(t
     assert_as_fresh(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("step", [1, 3, 5, 6, 9, 14, 24, 40, 60])
 def test_a_growth_that_is_cut_at_any_write_loses_nothing(step, tmp_path, monkeypatch, built):
     run_small(FIRST, out=tmp_path)

@@ -48,6 +48,7 @@ def test_the_first_replication_is_the_single_run():
     assert run_small({"replications": 2}).slots.sum_rate[:12].equals(run_small().slots.sum_rate)
 
 
+@pytest.mark.slow
 def test_two_workers_give_the_tables_of_one(study, expected):
     assert_same_tables(run(load_scenario(study), workers=2), expected)
 
@@ -112,6 +113,7 @@ def test_a_few_kills_at_random_moments_change_nothing(tmp_path, on_dask):
     assert any(0 < kill.left < kills.RUNS for kill in made)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("table", ["slots", "users", "runs"])
 @pytest.mark.parametrize("harm", ["empty", "zeroed", "gone"])
 def test_a_run_whose_pieces_cannot_be_read_is_run_again(tmp_path, monkeypatch, table, harm):

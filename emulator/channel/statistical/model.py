@@ -39,6 +39,7 @@ class ChannelModel(ChannelSource):
         small_cells: tuple[Sites, dict[str, LinkType]] | None = None,  # with their own two links
     ) -> None:
         self.surfaces, self.slot_s = lit_faces or surfaces, shared.slot_s
+        self._long_term: tuple[object, Channels] | None = None
         self._user_arrays = user_arrays(user_antennas, shared.dual_users)
 
         def link(name: str, kind: LinkType, tx: Sites, rx_antennas: int) -> Link:
@@ -78,7 +79,7 @@ class ChannelModel(ChannelSource):
 
     def turned_round(self) -> "ChannelModel":
         other = copy(self)
-        other.reflected = self._from_behind()
+        other.reflected, other._long_term = self._from_behind(), None
         return other
 
     def _incident_at(self, slot: int) -> ComplexArray:
@@ -111,9 +112,12 @@ class ChannelModel(ChannelSource):
         return [(self.direct, *heard), (self.incident, *lit), (self.reflected, *heard)]
 
     def long_term(self, users: Positions) -> Channels:
-        return trusted(
-            *(link.amplitude(rx, at).astype(complex) for link, rx, at in self._ends(users))
-        )
+        """Every scheme asks for these, so the last answer is kept."""
+        asked = users.keys, users.position_m.tobytes()
+        if self._long_term is None or self._long_term[0] != asked:
+            each = (link.amplitude(rx, at).astype(complex) for link, rx, at in self._ends(users))
+            self._long_term = asked, trusted(*each)
+        return self._long_term[1]
 
     def draw(self, users: Positions, rng: np.random.Generator) -> Channels:
         return trusted(*(link.draw(rx, at, rng) for link, rx, at in self._ends(users)))

@@ -186,7 +186,8 @@ class Plan:
             text += " No further wall sees both a station and a user."
         if self.goal == "coverage":
             if self._coverage_gain <= 0:
-                text += f" They light no further place. Try a lower --at-least, or to {stronger(self.scheme)}."
+                text += " They light no further place. Try a lower --at-least, or to "
+                text += f"{stronger(self.scheme)}."
             return f"{self._on_coverage()} {text}"
         so_far = self.table["gain_bps"].cumsum().to_numpy()
         if so_far.max() > max(so_far[-1], 0):
@@ -195,7 +196,8 @@ class Plan:
         if self.pays:
             return text
         if self.goal == "p5" and not self.scenario.schemes[self.scheme].has_goal:
-            text += f" The sum-rate may send the weakest users nothing; try schemes.{self.scheme}.goal: max_min."
+            text += " The sum-rate may send the weakest users nothing; try "
+            text += f"schemes.{self.scheme}.goal: max_min."
         if self.gain_bps <= NOTABLE * self.without_bps:
             text += " " + cause_of_loss(
                 self.scenario, self.scheme, self._trials[-1], self._trials[0]

@@ -49,7 +49,7 @@ def _stations(
         return np.zeros(len(places_m), int)
     if cells is None:
         raise InputError(
-            f"{path}: names no cells, but there are {count} stations; name it, as in --column cell=0"
+            f"{path}: names no cells, but there are {count} stations; give --column cell=NAME"
         )
     if names is None or {*names}.isdisjoint(cells):
         cause = f"must say which stations are the cells of {path.name}: {listed(cells)}"

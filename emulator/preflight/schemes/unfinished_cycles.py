@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from emulator.assembly import forecasts
 from emulator.assembly.population import Population
-from emulator.scenario.schema import Scenario, control_of, trained_limit
+from emulator.scenario.schema import Scenario, trained_limit
 
 
 def _cycle(scenario: Scenario, name: str, population: Population) -> tuple[int, str]:
@@ -27,7 +27,10 @@ def unfinished_cycles(scenario: Scenario, population: Population) -> Iterator[st
     for name in scenario.schemes:
         if trained_limit(scenario, name):
             length, kind = _cycle(scenario, name, population)
-        elif control_of(scenario, name) == "beams" and slots < scenario.time.slots_per_frame:
+        elif (
+            slots < scenario.time.slots_per_frame
+            and forecasts.pilots(scenario, name, population).allowances
+        ):
             length, kind = scenario.time.slots_per_frame, "frame"  # which begins with a search
         else:
             continue

@@ -102,6 +102,7 @@ def test_in_the_blocked_street_held_surfaces_beat_random_and_retrained_ones():
     assert net["held"] > 3 * net["random"] and net["held"] > 1.1 * net.filter(like="every").max()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [0.5, 15])
 def test_auto_is_near_the_best_fixed_period(speed):
     fixed = {"matching": "strongest", "max_matched": 2}
@@ -170,6 +171,7 @@ def test_groups_cut_the_training_and_are_set_as_one():
     assert emulation.results().slots.training_symbols[0] == 2 * 2 * (1 + 15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delta", *ESTIMATORS])
 @pytest.mark.parametrize("bandwidth_hz", [360e3, 6e3])
 def test_every_estimator_works_with_every_feature(tmp_path, estimator, bandwidth_hz):

@@ -59,6 +59,7 @@ def test_pickles_and_links_are_never_followed(tmp_path):
         Channels.load(tmp_path / "a.mat")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "version"), FORMATS)
 def test_a_garbled_file_loads_or_is_refused_by_name(tmp_path, name, version):
     path, refused = tmp_path / name, 0
@@ -73,6 +74,7 @@ def test_a_garbled_file_loads_or_is_refused_by_name(tmp_path, name, version):
     assert refused > 5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delay_s", [0, 0.015, 0.02])
 @pytest.mark.parametrize(
     "channel", [{}, {"fading": "independent", "incident": {"rician_factor": 1}}]
