@@ -12,8 +12,8 @@ run: .venv/run.stamp
 test: .venv/dev.stamp
 	$(BIN)/python -m pytest -q $(PARALLEL) -m "not slow"
 
-test-all: test
-	$(BIN)/python -m pytest -q $(PARALLEL) -m slow
+test-all: .venv/dev.stamp
+	$(BIN)/python -m pytest -q $(PARALLEL)
 
 lint: .venv/dev.stamp
 	$(BIN)/ruff check .

@@ -21,6 +21,7 @@ from .precoding.solver import precode as precode
 from .preflight.loading import load_scenario as load_scenario
 from .results.results import Results as Results
 from .results.results import load_results as load_results
+from .scenario.examples import example_file as example_file
 from .scenario.schema import Scenario as Scenario
 from .study.emulation import Emulation as Emulation
 from .study.runner import run as run

@@ -1,5 +1,6 @@
 # Adaptive matching against fixed limits, at 2,000 and 10,000 symbols a slot.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about a minute on two cores.
 name: adaptive
 seed: 1
 time: {duration_s: 2, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper

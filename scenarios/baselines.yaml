@@ -1,5 +1,6 @@
 # The joint precoder against MRT, zero forcing, and central and local regularised zero forcing.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about 20 seconds on two cores.
 name: baselines
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20, ageing: false}  # as in the paper

@@ -1,5 +1,6 @@
 # Links blocked at random and on a schedule, and a station that fails.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about 10 seconds on two cores.
 name: blockage
 seed: 1
 time: {duration_s: 6, slot_s: 0.01, slots_per_frame: 50}

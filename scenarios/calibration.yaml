@@ -1,5 +1,6 @@
 # The large-scale calibration of 3GPP TR 38.901, section 7.8.1, at 6 GHz: 57 cells of UMi and of UMa.
 # docs/validation.md sets its coupling loss and SINR beside the published ones.
+# It takes about 20 seconds on two cores.
 name: calibration
 seed: 1
 time: {duration_s: 0.01, slot_s: 0.01}

@@ -1,6 +1,7 @@
 # The field's standard uplink: 400 stations and 40 users on a square kilometre, with shared pilots.
 # It is the running example of Demir, Björnson and Sanguinetti, "Foundations of User-Centric
 # Cell-Free Massive MIMO". On its one subcarrier of 1 MHz, Mbit/s are also bit/s/Hz.
+# It takes about 20 seconds on two cores.
 name: cell_free
 seed: 1
 time: {duration_s: 0.006, slot_s: 200e-6}  # 200 symbols in a slot

@@ -1,4 +1,5 @@
 # What 100 surfaces bring to the median and to the worst 5 % of a sparse cell-free uplink.
+# It takes about half a minute on two cores.
 name: cell_free_ris
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.005, slots_per_frame: 40}

@@ -1,5 +1,6 @@
 # A large network: 16 stations, 16 surfaces of 256 elements and 32 users, for 100 slots.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about a minute on two cores.
 name: city
 seed: 1
 time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper

@@ -1,4 +1,5 @@
 # Connected elements gain on scattered hops, but have more to train. Up to which speed do they pay?
+# It takes about a minute on two cores.
 name: connected
 seed: 1
 time: {duration_s: 0.3, slot_s: 0.01, slots_per_frame: 30}

@@ -1,5 +1,6 @@
 # Five ways to control surfaces: what does each one's overhead buy, as users speed up and surfaces grow?
 # Four surfaces line a street that the station cannot see. All links are 3GPP's urban micro.
+# It takes about seven minutes on two cores.
 name: control
 seed: 1
 time: {duration_s: 1.2, slot_s: 0.002, slots_per_frame: 200}  # long enough for `auto` to learn

@@ -1,5 +1,6 @@
 # Proportional fairness in an uneven layout: one user near the stations, one far away.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about 20 seconds on two cores.
 name: fairness
 seed: 1
 time: {duration_s: 3, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper

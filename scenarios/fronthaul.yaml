@@ -1,4 +1,5 @@
 # 21 cells that cooperate, or not. How exact must their phases be, and how fine their fronthaul?
+# It takes about half a minute on two cores.
 name: fronthaul
 seed: 1
 time: {duration_s: 0.03, slot_s: 0.01}

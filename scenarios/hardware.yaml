@@ -1,5 +1,6 @@
 # No, passive, practical and active surfaces at equal total transmit power.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about a minute on two cores.
 name: hardware
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20, ageing: false}  # as in the paper

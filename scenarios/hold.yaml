@@ -1,4 +1,5 @@
 # How long to hold the surfaces between trainings, against user speed, in the shadowed street.
+# It takes about two minutes on two cores.
 name: hold
 seed: 1
 time: {duration_s: 1.5, slot_s: 0.01, slots_per_frame: 50}

@@ -1,5 +1,6 @@
 # How many video frames are late when a surface is trained, when it sweeps beams, and without one?
 # One user walks in shadow at 28 GHz. Training 1,024 elements silences the link for 9 ms.
+# It takes about a minute on two cores.
 name: latency
 seed: 1
 time: {duration_s: 0.8, slot_s: 0.001, slots_per_frame: 800}

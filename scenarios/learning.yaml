@@ -1,5 +1,6 @@
 # A small network for learners: `RisEnv`, and training sets from `ris-emulator dataset`.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about 10 seconds on two cores.
 name: learning
 seed: 1
 time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 100, ageing: false}  # as in the paper

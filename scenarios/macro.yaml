@@ -1,4 +1,5 @@
 # An operator's 21 macro cells at 3.5 GHz. What would surfaces add, and what would cooperation?
+# It takes about a minute on two cores.
 name: macro
 seed: 1
 time: {duration_s: 0.1, slot_s: 0.01, slots_per_frame: 10}

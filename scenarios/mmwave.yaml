@@ -1,4 +1,5 @@
 # One cell at 28 GHz with hybrid beams. Two users walk in its shadow, where a large surface sees them.
+# It takes about half a minute on two cores.
 name: mmwave
 seed: 1
 time: {duration_s: 0.2, slots_per_frame: 80}

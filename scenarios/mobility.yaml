@@ -2,6 +2,7 @@
 # Every key is described in docs/scenario.md. Try `--set csi.delta=0.3`.
 # Errors and pilots are the paper's model, which flatters the surfaces: with real pilots
 # (`--set csi.estimator=lmmse`) they gain almost nothing here.
+# It takes about 20 seconds on two cores.
 name: mobility
 seed: 1
 

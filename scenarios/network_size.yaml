@@ -1,6 +1,7 @@
 # Does the overhead stay the same as a network grows? Each street is 160 m long, and has a station
 # that cannot see it, four surfaces and three walking users. All links are 3GPP's urban micro without
 # shadowing, and every surface has a line of sight to the stations and to the users.
+# It takes about five minutes on two cores.
 name: network_size
 seed: 1
 time: {duration_s: 0.4, slot_s: 0.002, slots_per_frame: 200}

@@ -1,6 +1,7 @@
 # A 100 MHz radio and a street at the cells' edge: what do two lossy one-bit surfaces add?
 # It assumes no shadowing, and that they are sure to see the stations and the users. Where their
 # sight of the stations is left to chance, they add nothing.
+# It takes about 10 seconds on two cores.
 name: nr_street
 seed: 1
 time: {duration_s: 1, slot_s: 0.005, slots_per_frame: 100}

@@ -1,5 +1,6 @@
 # Two surfaces fail in mid-frame and return. An early re-match shortens the loss.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about 10 seconds on two cores.
 name: outage
 seed: 1
 time: {duration_s: 4, slot_s: 0.01, slots_per_frame: 100, ageing: false}  # as in the paper

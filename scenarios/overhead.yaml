@@ -1,5 +1,6 @@
 # How much CSI is worth its pilots? A study over matches, frame length, δ and pilot model.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about three minutes on two cores.
 name: overhead
 seed: 1
 time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper

@@ -1,4 +1,5 @@
 # What pilot power buys in the shadowed street, for each estimator.
+# It takes about a minute on two cores.
 name: pilot_power
 seed: 1
 time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50}

@@ -1,4 +1,5 @@
 # Real pilots in a shadowed street: surfaces pay most when they are trained, then held.
+# It takes about half a minute on two cores.
 name: pilots
 seed: 1
 time: {duration_s: 4, slot_s: 0.01, slots_per_frame: 50}

@@ -4,6 +4,7 @@
 #   ris-emulator plugin.yaml --plugin plugin.py \
 #     --set 'schemes.mine={solver: matched_filter, matching: Sticky, max_matched: 2}' \
 #     --set 'users.groups.1={mobility: circle, options: {radius_m: 4}}'
+# It takes about 10 seconds on two cores.
 name: plugin
 seed: 1
 time: {duration_s: 2, slot_s: 0.01, slots_per_frame: 50}

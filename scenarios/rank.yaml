@@ -1,4 +1,5 @@
 # A strong line of sight carries one layer, however many antennas it has. A surface adds a second.
+# It takes about 20 seconds on two cores.
 name: rank
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}

@@ -1,5 +1,6 @@
 # Ray-traced: users walk round a corner, out of the stations' sight, and a surface follows them.
-# Needs the extra: pip install ".[raytracing]". The first run traces for ten seconds or so.
+# Needs the extra: pip install ".[raytracing]".
+# It takes about half a minute on two cores.
 name: site
 seed: 1
 time: {duration_s: 16, slot_s: 0.01, slots_per_frame: 50}

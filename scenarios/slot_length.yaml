@@ -1,4 +1,5 @@
 # The best slot length falls as users speed up: a short slot pays more pilots, and a long one ages.
+# It takes about three minutes on two cores.
 name: slot_length
 seed: 1
 time: {duration_s: 0.32, slot_s: 0.002}

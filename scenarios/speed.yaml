@@ -1,5 +1,6 @@
 # Rate against user speed, when the estimate is one slot old.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about half a minute on two cores.
 name: speed
 seed: 1
 time: {duration_s: 1, slot_s: 0.01, slots_per_frame: 50, ageing: false}  # as in the paper

@@ -1,4 +1,5 @@
 # Pedestrians from a trace file come and go on a street, with 3GPP UMi propagation.
+# It takes about 20 seconds on two cores.
 name: street
 seed: 1
 time: {duration_s: 12, slot_s: 0.01, slots_per_frame: 50}

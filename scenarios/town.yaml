@@ -1,6 +1,7 @@
 # Where in a small made-up town should surfaces go? ris-emulator plan town.yaml --surfaces 2
 # Needs the extra: pip install ".[raytracing]". For your own town, change scene and origin.
 # One 28 GHz cell on a lamp post lights its own side street, and leaves the main street in shadow.
+# The plan takes about three minutes on two cores.
 name: town
 seed: 1
 time: {duration_s: 0.24, slot_s: 0.02, slots_per_frame: 12}

@@ -1,5 +1,6 @@
 # Filtering estimates across slots: a gain that fades as users speed up.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about a minute on two cores.
 name: tracking
 seed: 1
 time: {duration_s: 3, slot_s: 0.01, slots_per_frame: 50}

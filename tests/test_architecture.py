@@ -35,12 +35,12 @@ MODULES = {
 
 
 @cache
-def nodes(module):
+def nodes_of(module):
     return list(ast.walk(ast.parse(MODULES[module].read_text("utf-8"))))
 
 
 def imports(module):
-    for node in nodes(module):
+    for node in nodes_of(module):
         if isinstance(node, ast.Import):
             yield from (name.name for name in node.names)
         elif isinstance(node, ast.ImportFrom):
@@ -82,6 +82,7 @@ def test_a_built_wheel_holds_its_examples_and_templates(tmp_path):
     program = (
         "import emulator.cli as c; assert 'site' in c.__file__; "
         "assert c.execute(['example', 'mobility']) == 0; "
+        "assert c.execute(['example', 'notebooks']) == c.execute(['example', '5_frames']) == 0; "
         "assert c.execute(['check', 'mobility.yaml']) == 0; "
         "assert c.execute(['report', 'run']) == 0"
     )
@@ -90,7 +91,7 @@ def test_a_built_wheel_holds_its_examples_and_templates(tmp_path):
 
 
 def names_in(module):
-    nodes = nodes(module)
+    nodes = nodes_of(module)
     return {getattr(node, "attr", None) or getattr(node, "id", None) for node in nodes}
 
 
@@ -120,7 +121,7 @@ def test_estimators_and_controllers_never_hold_the_medium():
 
 def calls_in(module):
     """Each method that the module calls, with the last name of what it is called on."""
-    nodes = nodes(module)
+    nodes = nodes_of(module)
     called = (node.func for node in nodes if isinstance(node, ast.Call))
     return {
         (getattr(own.value, "attr", None) or getattr(own.value, "id", None), own.attr)
@@ -179,7 +180,7 @@ VARIANTS = {
 
 def words_in_tests(module):
     """The names, the attributes and the texts that decide a branch or look up a choice."""
-    for node in nodes(module):
+    for node in nodes_of(module):
         match node:
             case ast.If() | ast.IfExp() | ast.While():
                 tests = [node.test]

@@ -1,4 +1,4 @@
-"""The README, the manual and the notebooks run as they are written."""
+"""The README and the manual run as they are written."""
 
 import re
 import runpy
@@ -7,15 +7,14 @@ import shutil
 from importlib.util import find_spec
 from pathlib import Path
 
-import nbformat
 import pytest
-from nbclient import NotebookClient
 from pydantic import BaseModel
 
 from emulator.results.arrow import schema
 from emulator.results.columns import COLUMNS
 from emulator.scenario.csi import SchemeCsi
 from emulator.scenario.document import parse_value
+from emulator.scenario.examples import examples
 from emulator.scenario.fields import Section
 from tests.support import ROOT, SCENARIOS, small
 
@@ -30,7 +29,6 @@ WITH_PYTHON = {
     "data",
     "planning",
     "learning",
-    "control",
 }
 
 
@@ -41,7 +39,7 @@ def blocks(page):
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [page.stem for page in PAGES])
 def test_each_page_has_sh_or_python_blocks_that_run(name, cli, monkeypatch):
-    if name == "maps" and not find_spec("sionna"):
+    if name == "places" and not find_spec("sionna"):
         pytest.skip("needs Sionna RT")
     shutil.copytree(SCENARIOS, "scenarios")
     monkeypatch.syspath_prepend(Path.cwd())
@@ -56,7 +54,9 @@ def test_each_page_has_sh_or_python_blocks_that_run(name, cli, monkeypatch):
         elif language == "sh":
             for line in code.replace("\\\n", "").splitlines():
                 program, *arguments = shlex.split(line, comments=True)
-                assert program == "ris-emulator" and cli(*arguments)[0] == 0, line
+                status, said = cli(*arguments)
+                assert program == "ris-emulator" and status == 0, line
+                assert name != "tutorial" or "Warning" not in said, said
     assert {"sh", "python"} & {language for language, _ in found}
     assert namespace or name not in WITH_PYTHON
     if name == "extending":
@@ -118,20 +118,17 @@ def test_the_manual_lists_every_column():
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\(([^)#]+)", page.read_text("utf-8"))
-    assert targets and all((page.parent / target).exists() for target in targets)
+    links = re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8"))
+    assert links
+    for target, anchor in links:
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            titles = re.findall(r"^#+ (.*)", path.read_text("utf-8"), re.M)
+            assert anchor in [
+                re.sub(r"[^\w -]", "", own).lower().replace(" ", "-") for own in titles
+            ]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("path", sorted(ROOT.glob("analysis/*.ipynb")), ids=lambda path: path.stem)
-def test_a_notebook_makes_its_data_and_draws(path, tmp_path, monkeypatch):
-    shutil.copytree(SCENARIOS, tmp_path / "scenarios")
-    (tmp_path / "analysis").mkdir()
-    monkeypatch.setenv("RIS_SMALL", "1")
-    monkeypatch.setenv("LOKY_MAX_CPU_COUNT", "1")
-    notebook = nbformat.read(path, 4)
-    NotebookClient(
-        notebook, timeout=300, resources={"metadata": {"path": tmp_path / "analysis"}}
-    ).execute()
-    outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
-    assert any("image/png" in output.get("data", {}) for output in outputs)
+def test_every_example_says_how_long_it_takes():
+    assert [name for name, own in examples().items() if not own.takes] == []

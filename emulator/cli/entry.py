@@ -217,11 +217,12 @@ def calibrate(
 @cli.command()
 @click.argument("name", required=False)
 def example(name: str | None) -> None:
-    """List the bundled scenarios, or write one into this folder."""
+    """List the bundled scenarios and notebooks, or write one into this folder."""
     from emulator.scenario.examples import examples, write_example
 
     if name is None:
-        show_table(["name", "what it shows"], list(examples().items()), labels=2)
+        rows = [[key, own.takes, own.title] for key, own in examples().items()]
+        show_table(["name", "takes about", "what it shows"], rows, labels=3)
     for path in write_example(name, Path()) if name else ():
         say(f"Wrote {path}")
 

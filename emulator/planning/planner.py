@@ -40,11 +40,11 @@ def _scheme(scenario: Scenario, scheme: str | None, surfaces: int, goal: str) ->
     if scenario.channel.replay:
         raise error(["channel", "replay"], "holds all its surfaces, so a plan of fewer cannot run")
     if ris.area_m:
-        raise error(["ris", "area_m"], "drops surfaces at random; list the candidates' positions")
+        raise error(["ris", "area_m"], "drops surfaces at random; list the places to choose among")
     if not (ris.used or scenario.channel.ray_tracing):
         raise error(["ris"], "lists no positions to choose among, and there is no scene with walls")
     if 0 < ris.used < surfaces:
-        raise error(["ris", ris.key], f"lists {ris.used} candidates, too few to choose {surfaces}")
+        raise error(["ris", ris.key], f"lists {ris.used} places, too few to choose {surfaces}")
     if not survey(scenario).most_users:
         raise error(["users"], "has no user in any slot, so there is nobody to plan for")
     return name
@@ -57,9 +57,7 @@ def _within_the_map(scenario: Scenario, surfaces: int) -> Scenario:
     if len(inside) == scenario.ris.used:
         return scenario
     if len(inside) < surfaces:
-        cause = (
-            f"has {len(inside)} candidates within the map's radius_m, too few to choose {surfaces}"
-        )
+        cause = f"has {len(inside)} places within the map's radius_m, too few to choose {surfaces}"
         raise origin_of(scenario).error(["ris", scenario.ris.key], cause)
     schemes = {name: keys.model_dump(exclude_unset=True) for name, keys in scenario.schemes.items()}
     return with_only(scenario, inside, schemes)

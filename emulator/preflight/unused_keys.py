@@ -105,10 +105,10 @@ def unused_keys(scenario: Scenario) -> Iterator[str]:
 
 def unused_in_figure(scenario: Scenario, swept: Collection[str]) -> Iterator[str]:
     if not scenario.is_study:
-        rule = Rule(True, "this is a single run", ["lines", "labels"])
-        yield from unread(scenario, ("figure",), scenario.figure, rule)
-        return
+        yield from unread(
+            scenario, ("figure",), scenario.figure, Rule(True, "this is a single run", ["lines"])
+        )
     for key in scenario.figure.labels:
-        if key not in swept:
-            hint = f" {suggestion(key, swept)}" if swept else ""
-            yield f"figure.labels: {key} is not swept, so its label has no effect{hint}"
+        if key not in (known := [*swept, *scenario.schemes]):
+            cause = f"{key} is not swept and is no scheme, so its label has no effect"
+            yield f"figure.labels: {cause} {suggestion(key, known)}"

@@ -5,6 +5,7 @@ figure is one column of a two-column paper wide.
 """
 
 from emulator.report.distributions import plot_delays, plot_signal
+from emulator.report.frame_figures import plot_frames, plot_user
 from emulator.report.frontier import plot_frontier
 from emulator.report.page import write_report
 from emulator.report.run_figures import (
@@ -20,6 +21,7 @@ __all__ = [
     "plot_best",
     "plot_delays",
     "plot_difference",
+    "plot_frames",
     "plot_frontier",
     "plot_map",
     "plot_matches",
@@ -28,5 +30,6 @@ __all__ = [
     "plot_study",
     "plot_symbols",
     "plot_throughput",
+    "plot_user",
     "write_report",
 ]

@@ -49,7 +49,8 @@ _digests: WeakKeyDictionary[Results, Digest] = WeakKeyDictionary()
 def digest(results: Results) -> Digest:
     if results.manifest.study:
         raise InputError(
-            "this figure is for a single run; a study has plot_study and plot_frontier"
+            "this figure is for a single run; a study has plot_study and plot_frontier, and "
+            "results.one_run() gives one of its runs"
         )
     if results not in _digests:
         slots, most_users = _extent(results)

@@ -37,7 +37,12 @@ def _cumulative(
         if line != scheme:  # its bound
             marks = scheme_style(results, scheme) | {"markevery": 0.12, "mfc": "white", "mew": 0.6}
             style |= marks | {"lw": 0.7, "drawstyle": "default"}
-        entries.append((ax.plot([values[0], *values], share, **style)[0], str(line)))
+        entries.append(
+            (
+                ax.plot([values[0], *values], share, **style)[0],
+                results.manifest.label(scheme) + str(line).removeprefix(scheme),
+            )
+        )
     ax.set_ylim(0, 101)
     set_title(ax, textwrap.fill(held, 62))
     add_legend(ax, entries)
@@ -59,7 +64,13 @@ def plot_signal(results: Results, ax: Axes | None = None, metric: str = "rsrp_db
     over = reference(results)
     means = user_signals(results, over)
     means = means[means["scheme"] != over] if "gain" in metric else means
-    return _cumulative(results, ax, means, metric, SIGNAL_LABELS[metric].format(short(over, 16)))
+    return _cumulative(
+        results,
+        ax,
+        means,
+        metric,
+        SIGNAL_LABELS[metric].format(short(results.manifest.label(over), 16)),
+    )
 
 
 def plot_delays(results: Results, ax: Axes | None = None) -> Axes:
@@ -78,7 +89,7 @@ def plot_delays(results: Results, ax: Axes | None = None) -> Axes:
         own = packets["delay_s"][packets["scheme"] == scheme]
         shares = np.geomspace(1, 1 / len(own), 200)
         line = ax.plot(1e3 * own.quantile(1 - shares), 100 * shares, **scheme_line(results, scheme))
-        entries.append((line[0], scheme))
+        entries.append((line[0], results.manifest.label(scheme)))
     if entries:
         ax.set(xscale="log", yscale="log")
         for axis in (ax.xaxis, ax.yaxis):

@@ -17,7 +17,8 @@ from emulator.report import words
 from emulator.report.selection import chosen_rows, without_repeats
 from emulator.results.advantage import reference, with_gains
 from emulator.results.columns import COLUMNS, METRICS
-from emulator.results.metric_names import as_shown, change_as_shown, change_unit, described
+from emulator.results.intervals import with_half_width
+from emulator.results.metric_names import change_as_shown, change_unit, described
 from emulator.results.results import Results, marked, to_csv
 from emulator.results.sources import check_output, passed_on
 
@@ -37,15 +38,18 @@ def _head(results: Results, column: str, gain_in: str) -> tuple[str, str]:
     title, unit = _TITLES.get(column, (described(column).name, described(column).unit_in(band)))
     if column == "gain":
         title = "Gain over" if gain_in == results.manifest.lead else "Change from"
-        title, unit = f"{title} {reference(results)}", change_unit(gain_in, band)
+        title, unit = (
+            f"{title} {results.manifest.label(reference(results))}",
+            change_unit(gain_in, band),
+        )
     return title, unit.replace(" over subcarriers", "")
 
 
 def _number(row: Mapping[Any, Any], column: str, gain_in: str, over: str) -> Number:
     ends = [row.get(column + end, math.nan) for end in ("", "_high")]
     if column != "gain":
-        value, high = (float(as_shown(column, own)) for own in ends)
-        return Number(value, math.nan if column == "overhead_fraction" else high - value, 2)
+        value, half = with_half_width(row, column)
+        return Number(value, math.nan if column == "overhead_fraction" else half, 2)
     value, high = (float(change_as_shown(gain_in, own, row[gain_in] - ends[0])) for own in ends)
     return Number(math.nan if row["scheme"] == over else value, high - value, 2, signed=True)
 
@@ -60,7 +64,8 @@ def _latex(results: Results, summary: pd.DataFrame, columns: list[str], gain_in:
     ]
     rows: list[list[str | Number]] = [
         [
-            *("any" if pd.isna(row[key]) else value_text(row[key]) for key in (*keys, "scheme")),
+            *("any" if pd.isna(row[key]) else value_text(row[key]) for key in keys),
+            manifest.label(row["scheme"]),
             *(_number(row, column, gain_in, over) for column in columns),
         ]
         for row in summary.to_dict("records")

@@ -67,7 +67,7 @@ def plot_frontier(
         ax.plot(rows["x"], rows["sum_rate"], ls="", mfc="white", mew=0.7, **style)
         bars = (rows[f"{net}_high"] - rows[net]).fillna(0).to_numpy()
         ax.errorbar(rows["x"], rows[net], bars, ls="", elinewidth=0.5, **style)
-        entries.append((Line2D([], [], ls="", **style), str(scheme)))
+        entries.append((Line2D([], [], ls="", **style), results.manifest.label(scheme)))
     ranked = summary.sort_values(["x", "sum_rate"], ascending=[True, False])
     front = ranked[ranked["sum_rate"] >= ranked["sum_rate"].cummax()]
     ax.plot(front["x"], front["sum_rate"], color=GREY, linewidth=0.8, zorder=1)
@@ -81,7 +81,11 @@ def plot_frontier(
     keys = [study.axes[axis][0] for axis in free]
     if keys:
         _label_points(ax, summary, keys, net)
-    named = [short(best["scheme"])] if len(results.manifest.schemes) > 1 or not keys else []
+    named = (
+        [short(results.manifest.label(best["scheme"]))]
+        if len(results.manifest.schemes) > 1 or not keys
+        else []
+    )
     words = [*named, *(at_value(k, short(best[k])) for k in keys)]
     labels = f"Labels: {', '.join(named_key(key)[0] for key in keys)}" * bool(keys)
     lines = [held, f"Best: {', '.join(words)}", labels]

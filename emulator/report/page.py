@@ -8,6 +8,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.axes import Axes
 
@@ -16,6 +17,7 @@ from emulator.report import run_figures, slices
 from emulator.report.digest import digest, featured_scheme, matching_schemes
 from emulator.report.distributions import plot_delays, plot_signal
 from emulator.report.frontier import plot_frontier
+from emulator.report.places import view_m
 from emulator.report.study_figures import plot_best, plot_difference, plot_study
 from emulator.report.style import colour, key_label, new_figure, save
 from emulator.results import headline
@@ -140,7 +142,14 @@ def _map_data(results: Results) -> dict[str, Any]:
         frames = [instant.frames[scheme] for scheme in manifest.schemes]
         time_s = round(instant.slot * manifest.slot_s, 6)
         steps.append({"time": time_s, "users": users, "matches": matches, "frames": frames})
+    stations_m, surfaces_m = (
+        np.reshape(own, (-1, 3))[:, :2] for own in (manifest.stations_m, manifest.surfaces_m)
+    )
+    shown_m = np.vstack(
+        [surfaces_m, *(at for instant in instants for at in instant.users.values())]
+    )
     return {
+        "view": view_m(shown_m if len(shown_m) else stations_m, stations_m).tolist(),
         "stations": manifest.stations_m,
         "azimuths": manifest.azimuths_deg,
         "surfaces": manifest.surfaces_m,
@@ -184,7 +193,9 @@ def write_report(results: Results, path: str | PathLike[str]) -> None:
             ]
             if logged
             else [],
-            map=_map_data(results) if logged and not manifest.study else None,
+            map=_map_data(results)
+            if logged and not manifest.study and manifest.stations_m
+            else None,
             events=[] if manifest.study else digest(results).events,
             event_count=0 if manifest.study else digest(results).event_count,
             scenario=results.scenario_yaml[:MAX_SCENARIO_CHARACTERS],

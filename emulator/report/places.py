@@ -14,9 +14,11 @@ from matplotlib.path import Path
 from matplotlib.patheffects import withStroke
 from matplotlib.transforms import Bbox
 
+from emulator.base.arrays import FloatArray
 from emulator.report.style import FONT, GREY
 
 BUILDING, SECTOR = "#dddddd", "#9999aa"
+NEAR_M = 75.0  # a station within this, or within half the width of what is shown, is shown too
 MAX_SURFACE_LABELS, MAX_STATION_LABELS, MANY = 32, 16, 50
 # In points from the marker, in order of preference.
 _PLACES = [(0, 7), (0, -7), (1, 0), (-1, 0), (1, 7), (-1, 7), (1, -7), (-1, -7), (0, 14), (0, -14)]
@@ -105,6 +107,40 @@ def draw_fixed(ax: Axes, fixed: Deployment) -> tuple[list[tuple[Any, str]], list
         sites[tuple(at)].append(str(b))
     numbered = [Label("B" + ",".join(own), at, "black") for at, own in sites.items()]
     return entries, labels + numbered * (len(sites) <= MAX_STATION_LABELS)
+
+
+def view_m(shown_m: FloatArray, stations_m: FloatArray) -> FloatArray:
+    """The low and the high corner round some places [n, 2], and round the stations near them."""
+    low, high = shown_m.min(axis=0), shown_m.max(axis=0)
+    reach_m = max((high - low).max() / 2, NEAR_M)
+    is_near = ((low - reach_m <= stations_m) & (stations_m <= high + reach_m)).all(axis=1)
+    every_m = np.vstack([shown_m, stations_m[is_near]])
+    return np.array([every_m.min(axis=0), every_m.max(axis=0)])
+
+
+def set_view(ax: Axes, shown_m: FloatArray, stations: Points) -> None:
+    """Show these places to scale, and the stations near them. Farther ones are named in a note."""
+    stations_m = np.reshape(stations, (-1, 3))[:, :2]
+    low, high = view_m(shown_m if len(shown_m) else stations_m, stations_m)
+    beyond_m = np.linalg.norm(stations_m - stations_m.clip(low, high), axis=1)
+    margin_m = max(0.06 * (high - low).max(), 1)  # for labels
+    low, high = low - margin_m, high + margin_m
+    if not beyond_m.any():
+        ax.dataLim.set_points(np.array([low, high]))
+        ax.autoscale()
+        ax.set_aspect("equal", adjustable="datalim")
+        return
+    lacking_m = np.maximum(0.3 * (high - low).max() - (high - low), 0) / 2  # or it would be a strip
+    ax.set(
+        xlim=(low[0] - lacking_m[0], high[0] + lacking_m[0]),
+        ylim=(low[1] - lacking_m[1], high[1] + lacking_m[1]),
+    )
+    ax.set_aspect("equal", adjustable="box")
+    far, middle_m = beyond_m > 0, (low + high) / 2
+    away_m = np.linalg.norm(stations_m[far] - middle_m, axis=1).min()
+    count = f"{far.sum()} station" + "s" * bool(far.sum() > 1)
+    text = f"Not shown: {count}, {away_m:,.0f} m or more from the middle"
+    ax.text(0.005, 0.005, text, transform=ax.transAxes, fontsize=FONT - 2, color=GREY, va="bottom")
 
 
 class _Arranger(Artist):

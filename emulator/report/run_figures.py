@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from emulator.base.errors import InputError
 from emulator.report.digest import THROUGHPUT_EDGES_BPS, digest, featured_scheme
 from emulator.report.distributions import plot_users
-from emulator.report.places import Label, draw_fixed, label_points
+from emulator.report.places import Label, draw_fixed, label_points, set_view
 from emulator.report.style import (
     FONT,
     GREY,
@@ -26,6 +26,7 @@ from emulator.report.style import (
     set_title,
     short,
 )
+from emulator.results.columns import DIRECTION_SHARES
 from emulator.results.results import Results
 
 MAX_MARKS = 20
@@ -40,7 +41,10 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
     """The network from above: each user's path, and one scheme's last matching."""
     instants, scheme = digest(results).instants, _chosen(results, scheme)
     ax = prepared(ax, "x (m)", "y (m)")
-    manifest = results.manifest
+    if not (manifest := results.manifest).stations_m:
+        raise InputError(
+            "a study keeps the places of stations and surfaces for its first run alone"
+        )
     entries, labels = draw_fixed(ax, manifest)
     surfaces = np.array(manifest.surfaces_m).reshape(-1, 3)[:, :2]
     users = list(dict.fromkeys(user for instant in instants for user in instant.users))
@@ -58,10 +62,9 @@ def plot_map(results: Results, ax: Axes | None = None, scheme: str | None = None
             ax.add_collection(LineCollection(links, colors=colour(results, scheme), linewidths=0.9))
             entries.append((Line2D([], [], color=colour(results, scheme)), "match"))
             time_s = last.slot * results.manifest.slot_s
-            set_title(ax, f"Matches of {short(scheme)} at {time_s:g} s")
-    ax.update_datalim(ax.dataLim.padded(0.06 * max(ax.dataLim.size)).corners())  # for labels
-    ax.autoscale()
-    ax.set_aspect("equal", adjustable="datalim")
+            set_title(ax, f"Matches of {short(results.manifest.label(scheme))} at {time_s:g} s")
+    walked_m = [at for instant in instants for at in instant.users.values()]
+    set_view(ax, np.vstack([np.reshape(walked_m, (-1, 2)), surfaces]), manifest.stations_m)
     label_points(ax, labels)
     add_legend(ax, entries)
     return ax
@@ -120,7 +123,9 @@ def plot_rates(results: Results, ax: Axes | None = None, metric: str | None = No
         if metric is None and len(rates) > 1:  # dashes tell gross from net, so markers the schemes
             style |= scheme_style(results, scheme) | {"markevery": 0.15}
         style = {"lw": 1.1} | (scheme_line(results, scheme) if metric else {}) | style
-        entries.append((ax.plot(rates["time_s"], values, **style)[0], scheme))
+        entries.append(
+            (ax.plot(rates["time_s"], values, **style)[0], results.manifest.label(scheme))
+        )
     if metric != "nmse":
         entries += _mark_bounds(results, ax, metric or "net_sum_rate")
     if metric is None:
@@ -172,31 +177,37 @@ def plot_matches(results: Results, ax: Axes | None = None, scheme: str | None = 
     )
     ax.grid(False, axis="y")
     cut = f", first {len(users)} of {len(everyone)} users" if len(users) < len(everyone) else ""
-    set_title(ax, f"Surfaces of {short(scheme)}, 0 on top{cut}")
+    set_title(ax, f"Surfaces of {short(results.manifest.label(scheme))}, 0 on top{cut}")
     return ax
 
 
 def plot_symbols(results: Results, ax: Axes | None = None) -> Axes:
-    """Where each scheme's symbols went."""
-    shares = 100 * digest(results).symbols.reindex(results.manifest.schemes, fill_value=0)
+    """The symbols that each scheme spent on pilots and beam sweeps, and the share left for data."""
+    schemes = results.manifest.schemes
+    shares = 100 * digest(results).symbols.reindex(schemes, fill_value=0)
+    parts = {
+        "first": ("first slot", "#222222"),
+        "training": ("other training", "#888888"),
+        "sounding": ("sounding", "#cccccc"),
+    }
+    if results.has_hidden_pilots:
+        runs = results.runs.set_index("scheme").reindex(schemes)
+        shares["hidden"] = 100 * (
+            runs[DIRECTION_SHARES].sum(axis=1) - runs["overhead_fraction"]
+        ).fillna(0)
+        parts["hidden"] = "of the other direction", "#56B4E9"
     ax = prepared(ax, "Share of symbols (%)", "")
     rows, left = np.arange(len(shares)), np.zeros(len(shares))
-    colours = [colour(results, scheme) for scheme in shares.index]
-    parts = [
-        ("first", "first slot", "#222222"),
-        ("training", "other training", "#888888"),
-        ("sounding", "sounding", "#cccccc"),
-        ("data", "data", colours),
-    ]
-    for column, _, fill in parts:
+    for column, (_, fill) in parts.items():
         ax.barh(rows, shares[column], 0.6, left, color=fill)
         left += shares[column].to_numpy()
-    for row, data in enumerate(shares["data"]):
-        ax.text(101, row, f"{data:.1f} %\ndata", fontsize=FONT - 1, va="center")
-    ax.set_yticks(rows, [short(scheme, 18) for scheme in shares.index], parse_math=False)
-    ax.set(xlim=(0, 100), ylim=(len(rows) - 0.5, -0.5))
+    for row, (end, data) in enumerate(zip(left, shares["data"], strict=True)):
+        text = f" {end:.3g} %\n {data:.1f} % data"
+        ax.text(end, row, text, fontsize=FONT - 2, va="center")
+    ax.set_yticks(rows, [short(results.manifest.label(s), 18) for s in schemes], parse_math=False)
+    ax.set(xlim=(0, 1.35 * left.max() or 1), ylim=(len(rows) - 0.5, -0.5))
     ax.grid(False, axis="y")
-    add_legend(ax, [(Patch(color=str(fill)), label) for _, label, fill in parts[:3]])
+    add_legend(ax, [(Patch(color=fill), label) for label, fill in parts.values()])
     return ax
 
 
@@ -215,7 +226,7 @@ def plot_throughput(results: Results, ax: Axes | None = None, over: str = "slots
         share = np.concatenate([[0], 100 * counts[scheme][used].cumsum() / counts[scheme].sum()])
         mbps = THROUGHPUT_EDGES_BPS[np.concatenate([used[:1], used])] / 1e6
         line = ax.step(mbps, share, where="post", **scheme_line(results, scheme))
-        entries.append((line[0], scheme))
+        entries.append((line[0], results.manifest.label(scheme)))
     ax.set_ylim(0, 101)
     add_legend(ax, entries)
     return ax

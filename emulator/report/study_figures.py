@@ -37,7 +37,11 @@ def _side_by_side(results: Results, ax: Axes, rows: pd.DataFrame) -> Axes:
     for n, row in enumerate(rows.to_dict("records")):
         bars = np.nan_to_num([[row["y"] - row["low"]], [row["high"] - row["y"]]]).clip(0)
         ax.errorbar([row["y"]], [n], xerr=bars, capsize=3, **scheme_style(results, row["scheme"]))
-    ax.set_yticks(range(len(rows)), [short(s, 18) for s in rows["scheme"]], parse_math=False)
+    ax.set_yticks(
+        range(len(rows)),
+        [short(results.manifest.label(s), 18) for s in rows["scheme"]],
+        parse_math=False,
+    )
     ax.set_ylim(len(rows) - 0.5, -0.5)
     return ax
 
@@ -82,10 +86,11 @@ def _curves(
         for number, (value, part) in enumerate(parts):
             part, name = part.sort_values("x"), str(scheme)
             style = scheme_line(results, name) | scheme_style(results, name)
+            name = label_of_scheme = results.manifest.label(scheme)
             if split:
                 name = short(value)
                 if len(results.manifest.schemes) > 1:
-                    name = f"{scheme}, {short(value)}"
+                    name = f"{label_of_scheme}, {short(value)}"
                 else:  # with one scheme, colour and marker are free to show the second key
                     shade = 0.85 * number / max(len(parts) - 1, 1)
                     style["color"] = mpl.colormaps["viridis"](shade)
@@ -147,6 +152,7 @@ def plot_difference(
         words = results.manifest.scheme(over or reference(results))
         is_base = runs["scheme"] == words
         rows = paired(runs[~is_base], runs[is_base], keys, ["scheme"], metric)
+        words = results.manifest.label(words)
     ends = {"y": "change", "low": "change_low", "high": "change_high"}
     rows = rows.assign(
         **{own: change_as_shown(metric, rows[c], rows["base"]) for own, c in ends.items()}
@@ -191,7 +197,7 @@ def plot_best(
         style = scheme_line(results, str(scheme)) | scheme_style(results, str(scheme))
         near = own[own[results.manifest.lead] >= 0.98 * points.transform("max")].groupby("x")["y"]
         ax.fill_between(best["x"], near.min(), near.max(), color=style["color"], alpha=0.15, lw=0)
-        entries.append((ax.plot(best["x"], best["y"], **style)[0], str(scheme)))
+        entries.append((ax.plot(best["x"], best["y"], **style)[0], results.manifest.label(scheme)))
     labels = [short(value, 16) for value in study.values[choice]]
     ax.set_yticks(range(len(labels)), labels, parse_math=False)
     ax.set_ylim(-0.3, len(labels) - 0.7)

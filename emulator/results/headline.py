@@ -8,8 +8,8 @@ from typing import Any
 from emulator.base.text import value_text
 from emulator.results.advantage import reference, with_gains
 from emulator.results.columns import DIRECTION_SHARES
+from emulator.results.intervals import with_half_width
 from emulator.results.metric_names import (
-    as_shown,
     change_as_shown,
     change_unit,
     described,
@@ -56,12 +56,10 @@ def _number(value: float, decimals: int) -> str:
 
 
 def _cell(results: Results, row: Mapping[Any, Any], column: str, decimals: int = 0) -> str:
-    value, high = (
-        float(as_shown(column, row.get(column + end, math.nan))) for end in ("", "_high")
-    )
+    value, half = with_half_width(row, column)
     decimals = decimals or described(column).decimals
     has_spread = column in (*_RATES[:2], "throughput_bps", *results.manifest.metrics)
-    spread = f" ± {_number(high - value, decimals)}" * (has_spread and not math.isnan(high))
+    spread = f" ± {_number(half, decimals)}" * (has_spread and not math.isnan(half))
     return _number(value, decimals) + spread
 
 

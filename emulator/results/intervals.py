@@ -1,7 +1,7 @@
 """Means over replications with 95 % intervals. Slots are correlated, so they are not the sample."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
@@ -10,7 +10,7 @@ from scipy.special import stdtrit
 
 from emulator.base.arrays import FloatArray
 from emulator.results.columns import ESTIMATED, METRICS
-from emulator.results.metric_names import is_power
+from emulator.results.metric_names import as_shown, is_power, is_share
 
 _COMPARED = [name for name, metric in METRICS.items() if metric.compared]
 
@@ -48,9 +48,21 @@ def too_skewed(runs: pd.DataFrame, keys: list[str], reference: str, metric: str)
 
 
 def _with_interval(name: str, values: "SeriesGroupBy[Any, Any]") -> dict[str, pd.Series]:
-    """The mean, and Student's 95 % interval of it."""
+    """The mean, and Student's 95 % interval of it. That of a share ends at 0 and at 1."""
     mean, half_width = values.mean(), stdtrit(values.count() - 1, 0.975) * values.sem()
-    return {name: mean, f"{name}_low": mean - half_width, f"{name}_high": mean + half_width}
+    low, high = mean - half_width, mean + half_width
+    if is_share(name):
+        low, high = low.clip(lower=0), high.clip(upper=1)
+    return {name: mean, f"{name}_low": low, f"{name}_high": high}
+
+
+def with_half_width(row: Mapping[Any, Any], name: str) -> tuple[float, float]:
+    """A metric of a summary's row as it is shown, and the ± to print with it. Of a share's interval
+    that was cut off at one end, that is the longer side."""
+    value, low, high = (
+        float(as_shown(name, row.get(name + end, math.nan))) for end in ("", "_low", "_high")
+    )
+    return value, max(high - value, value - low) if is_share(name) else high - value
 
 
 def summarise(

@@ -64,6 +64,7 @@ class Manifest(BaseModel):
     real_pilots: bool = False  # in any scheme
     band: bool = False  # rates are means over a band, instead of sums over subcarriers
     metrics: list[str] = []  # that were asked for, or that the schemes' goals call for
+    scheme_labels: dict[str, str] = {}  # what figures print in place of a scheme's name
     study: Study | None = None
     _unlisted: set[str] = PrivateAttr(default_factory=set)  # warnings past the limit
 
@@ -95,6 +96,10 @@ class Manifest(BaseModel):
         if name is not None and name not in self.schemes:
             raise InputError(f"there is no scheme {name} {suggestion(name, self.schemes)}")
         return name or self.schemes[0]
+
+    def label(self, scheme: object) -> str:
+        """A scheme's name as figures print it."""
+        return self.scheme_labels.get(str(scheme), str(scheme))
 
     def warn(self, text: str) -> None:
         """Keep and log a warning that is new. Past the limit, it is only counted."""

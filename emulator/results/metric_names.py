@@ -65,7 +65,7 @@ _WORDS = {
     "outage": Metric("Outage", "%", False, "outage %", 100, 1, -1),
     "file_throughput_bps": Metric("A file's throughput", "Mbit/s", False, "file Mbit/s", 1e-6, 2),
     "delay_s": Metric("Delay", "ms", False, "delay ms", 1e3, 2, -1),
-    "late": Metric("Late frames", "%", False, "late %", 100, 1, -1),
+    "late": Metric("Late packets", "%", False, "late %", 100, 1, -1),
     "unfinished": Metric("Packets dropped or still waiting", "%", False, "undone %", 100, 1, -1),
     "load": Metric("Load", "%", False, "load %", 100, 1, -1),
     "block_error_rate": Metric("Block errors", "%", False, "block errors %", 100, 1, -1),
@@ -149,6 +149,11 @@ def described(name: str) -> Metric:
 
 def is_power(name: str) -> bool:
     return statistic(name).below is None and _of_column(statistic(name).column).unit == "W"
+
+
+def is_share(name: str) -> bool:
+    """Whether the metric lies between 0 and 1."""
+    return name == "jain_index" or described(name).factor == 100
 
 
 def as_shown(name: str, values: Any) -> Any:

@@ -3,13 +3,16 @@
 import csv
 import math
 import re
-from collections.abc import Iterator
-from functools import cached_property
+from collections.abc import Iterator, Mapping
+from functools import cached_property, reduce
+from operator import and_
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
@@ -21,7 +24,7 @@ from emulator.results.intervals import summarise
 from emulator.results.manifest import Manifest, read_manifest
 from emulator.results.metric_names import is_known, known_names
 from emulator.results.run_means import run_values
-from emulator.results.store import RUNS, Store, column_names, read_batches
+from emulator.results.store import RUNS, Memory, PieceWriter, Store, column_names, read_batches
 
 # Where a formula could begin: at a cell's start, or after what another locale splits cells at.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
@@ -139,6 +142,46 @@ class Results:
                 self._runs, [*study.values], reference, self.manifest.metrics
             )
         return self._summaries[reference].copy()
+
+    def swept(self, *endings: str) -> str | None:
+        """The first swept key that has one of these endings, such as `max_matched`; else None."""
+        keys = self.manifest.study.values if self.manifest.study else ()
+        return next((key for key in keys if key.endswith(endings)), None)
+
+    def one_run(self, where: Mapping[str, Any] | None = None) -> "Results":
+        """One run of a study, as the results of a single run: the first with the values of `where`,
+        whose keys are swept ones or `replication`. Only a study's very first run has a map."""
+        if (study := self.manifest.study) is None:
+            return self
+        keys, runs = ["replication", *study.values], self._read(RUNS)
+        for key, value in (where or {}).items():
+            if key not in keys:
+                raise InputError(f"{key} is not swept {suggestion(key, keys)}")
+            runs = runs[runs[key] == value]
+        if runs.empty:
+            raise InputError(
+                f"no finished run has {dict(where)}" if where else "no run has finished yet"
+            )
+        labels, tables, store = runs[keys].to_dict("records")[0], {}, Memory()
+        is_own = reduce(and_, (pc.field(str(key)) == value for key, value in labels.items()))
+        for name in COLUMNS:
+            parts = [batch.filter(is_own) for batch in read_batches(self._store, name, None)]
+            tables[name] = joined(parts or [self._empty(name)]).drop_columns(keys)
+        store.put(0, PieceWriter(keep_empty=True).add(tables).finish())
+        schemes = list(dict.fromkeys(tables["slots"]["scheme"].to_pylist()))
+        own: dict[str, Any] = {
+            "study": None,
+            "complete": True,
+            "slots": len(tables["slots"]) // len(schemes),
+        }
+        own["slot_s"] = labels.get("time.slot_s", self.manifest.slot_s)
+        if labels != {"replication": 0} | {key: values[0] for key, values in study.values.items()}:
+            surfaces = max(
+                len(self.manifest.surfaces_m),
+                1 + max(tables["matches"]["ris"].to_pylist(), default=-1),
+            )
+            own |= {"stations_m": [], "surfaces_m": [[math.nan] * 3] * surfaces}
+        return Results(self.manifest.model_copy(update=own), self.scenario_yaml, store)
 
     def batches(self, table: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """A table in order and in pieces, for when it is too large to hold at once."""

@@ -13,7 +13,7 @@ ESTIMATORS = ("delta", "exact", "ls", "lmmse", "kalman")
 class Csi(Section):
     estimator: Annotated[Name, one_of(ESTIMATORS), Field(examples=[*ESTIMATORS])] = "delta"
     """`delta` (the paper's error model); on real pilots `ls`, `lmmse`, `kalman` or a plugin; or
-    `exact`, the bound that knows every true channel at no cost. With a band the default is
+    `exact`, the ceiling that knows every true channel at no cost. With a band the default is
     `lmmse`, unless `delta`, `pilots` or a scheme's `tracking` is set."""
     delta: float = Field(0.0, ge=0, le=100)
     """For `delta`: the error power of an acquired coefficient, relative to its own power."""
@@ -34,7 +34,7 @@ class Csi(Section):
     """For real pilots: users share this many in a sounding, and contaminate each other; by default
     each has its own."""
     gains: Literal["learnt", "known"] = "learnt"
-    """Long-term gains are `learnt` from pilots, or `known` to the estimator and the clusters.
+    """Long-term gains are `learnt` from pilots, or `known` to the estimator and to `serving`.
     So is the channels' distribution, for `control: statistics` and for plugins."""
     position_error_m: Annotated[float, Field(ge=0, le=1e4)] | None = None
     """Plugins are told where users are, and `candidates` are chosen, with this root mean square

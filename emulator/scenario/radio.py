@@ -39,7 +39,7 @@ class Radio(Rivalled):
     """With a band: the width that has one estimate and one precoder; by default 48 subcarriers."""
     link: Literal["shannon", "nr", "mcs"] | None = None
     """With a band: `shannon` (the default); `nr`, the truncated bound of 3GPP TR 38.921; or `mcs`,
-    a [link that must guess its rate](traffic.md#a-link-that-must-guess-its-rate)."""
+    a [link that must guess its rate](radio.md#a-link-that-must-guess-its-rate)."""
     tdd: Annotated[str, AfterValidator(_slot_letters)] | None = None
     """With a band: NR's slots of one period, such as `DDDSU`, with D for the downlink, U for the
     uplink and S for a special slot. It also brings the guard bands. Without it, the whole band

@@ -155,7 +155,7 @@ class Figure(Section):
     lines: Name | None = None
     """A swept key that gets a line for each value, instead of a panel of its own."""
     labels: dict[str, Name] = Field({})
-    """Axis labels, by swept key."""
+    """The words that figures and LaTeX tables print, by swept key or by scheme."""
 
 
 class Scenario(Keeping):

@@ -51,5 +51,6 @@ def manifest_of(scenario: Scenario, replication: int = 0) -> Manifest:
         reference=(bare or found.schemes)[0],
         credit=credit_of(scenario),
         metrics=list(dict.fromkeys([*asked, *found.metrics])),
+        scheme_labels={k: v for k, v in scenario.figure.labels.items() if k in found.schemes},
         study=study,
     )

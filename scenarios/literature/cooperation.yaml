@@ -1,6 +1,7 @@
 # The levels of cooperation in a cell-free uplink, from maximum ratio up to central MMSE.
 # After Björnson and Sanguinetti, "Making Cell-Free Massive MIMO Competitive With MMSE Processing and
 # Centralized Implementation", on the network of cell_free.yaml. Mbit/s are also bit/s/Hz.
+# It takes about a minute on two cores.
 name: cooperation
 seed: 1
 time: {duration_s: 0.04, slot_s: 200e-6, slots_per_frame: 200}  # 200 symbols in a slot

@@ -1,6 +1,7 @@
 # The least power that gives one user an SNR of 10 dB, as the user nears a surface 51 m away.
 # After Wu and Zhang, "Intelligent Reflecting Surface Enhanced Wireless Network via Joint Active and
 # Passive Beamforming".
+# It takes about half a minute on two cores.
 name: least_power
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01}

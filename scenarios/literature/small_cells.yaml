@@ -2,6 +2,7 @@
 # After Ngo, Ashikhmin, Yang, Larsson and Marzetta, "Cell-Free Massive MIMO Versus Small Cells".
 # Its 100 stations, 40 users and 20 pilots stand here under one path-loss slope, the paper's last.
 # The paper rates cell-free service by the bound, and a small cell, which knows its channel, by `rate`.
+# It takes about 20 seconds on two cores.
 name: small_cells
 seed: 1
 time: {duration_s: 0.002, slot_s: 10e-6, slots_per_frame: 200}  # 200 symbols in a slot

@@ -1,6 +1,7 @@
 # Phases from statistics against phases for each fade, as the line of sight grows stronger.
 # After Han, Tang, Jin, Wen and Ma, "Large Intelligent Surface-Assisted Wireless Communication
 # Exploiting Statistical CSI". As there, the channels are known for free.
+# It takes about 20 seconds on two cores.
 name: statistics
 seed: 1
 time: {duration_s: 0.5, slot_s: 0.01}

@@ -1,6 +1,7 @@
 # The paper's sum-rate against iterations of the plain Algorithm 1.
 # Each solve runs to its limit on purpose, so the run ends with a warning that says so.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about half a minute on two cores.
 name: convergence
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}  # 20 independent snapshots

@@ -1,5 +1,6 @@
 # The paper's sum-rate against the users' distance L.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about a minute on two cores.
 name: distance
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}  # 20 independent snapshots

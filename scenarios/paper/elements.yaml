@@ -1,5 +1,6 @@
 # The paper's sum-rate against the number of elements.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about half a minute on two cores.
 name: elements
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}  # 20 independent snapshots

@@ -1,6 +1,7 @@
 # The paper's energy efficiency against the numbers of stations and surfaces.
 # Link distances are fixed and the line of sight is uniform, so positions only place the sites.
 # Path loss is the paper's model, whose gains are not those of a real street.
+# It takes about half a minute on two cores.
 name: energy_efficiency
 seed: 1
 time: {duration_s: 0.2, slot_s: 0.01, slots_per_frame: 20}  # 20 independent snapshots

@@ -240,7 +240,7 @@ def test_the_coverage_goal_lights_the_shadowed_street_and_the_mean_serves_the_us
 def test_a_listed_place_past_the_maps_radius_is_no_candidate(corner):
     corner["channel"]["ray_tracing"]["radius_m"] = 100
     corner["ris"] |= {"positions_m": [[38, 10, 4], [150, 0, 4]], "facing": [-1, 0, 0]}
-    with pytest.raises(InputError, match="1 candidates within the map's radius_m"):
+    with pytest.raises(InputError, match="1 places within the map's radius_m"):
         plan(load_scenario(corner), 2)
 
 

@@ -95,7 +95,7 @@ def test_events_facings_and_limits_follow_their_surfaces():
 @pytest.mark.parametrize(
     ("keys", "arguments", "cause"),
     [
-        ({}, {"surfaces": 4}, "lists 3 candidates, too few to choose 4"),
+        ({}, {"surfaces": 4}, "lists 3 places, too few to choose 4"),
         ({}, {"surfaces": 0}, "surfaces"),
         ({}, {"goal": "best"}, "'mean' or 'p5'"),
         ({"ris": {"elements": 9}}, {}, "no positions to choose among"),

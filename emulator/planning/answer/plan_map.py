@@ -21,7 +21,7 @@ from emulator.planning.answer.plan_options import Option
 from emulator.planning.answer.verdict import mbps
 from emulator.planning.search.street_runs import Streets
 from emulator.planning.search.trials import Goal
-from emulator.report.places import Label, draw_fixed, label_points
+from emulator.report.places import Label, draw_fixed, label_points, view_m
 from emulator.report.style import FONT, new_figure, prepared
 from emulator.resolving import positions, station_parts
 from emulator.scenario.schema import Scenario
@@ -62,15 +62,6 @@ def _draw_streets(
     return dots
 
 
-def _view_m(shown_m: FloatArray, stations_m: FloatArray, step_m: float) -> FloatArray:
-    """The low and the high corner round the places, and round the stations that are near them."""
-    low, high = shown_m.min(axis=0), shown_m.max(axis=0)
-    reach_m = (high - low).max() / 2
-    is_near = ((low - reach_m <= stations_m) & (stations_m <= high + reach_m)).all(axis=1)
-    every_m = np.vstack([shown_m, stations_m[is_near]])
-    return np.array([every_m.min(axis=0) - 2 * step_m, every_m.max(axis=0) + 2 * step_m])
-
-
 def _draw_devices(ax: Axes, places: FloatArray) -> None:
     ax.plot(*places[:, :2].T, "s", color=MARK, mec="white", mew=0.6, ms=5, zorder=5)
     if len(turned := places[np.nan_to_num(places[:, 3:5]).any(axis=1)]):
@@ -91,7 +82,7 @@ def draw_plan(
         station_parts.drawn_azimuths_deg(scenario),
         scenery.credit_of(scenario),
     )
-    low, high = _view_m(shown_m[:, :2], stations_m[:, :2], step_m)
+    low, high = view_m(shown_m[:, :2], stations_m[:, :2]) + np.array([[-2], [2]]) * step_m
     ratio = float((high - low)[1] / (high - low)[0])
     columns = 1 if ratio < 0.3 else 2 if ratio < 0.6 or len(options) in (2, 4) else 3
     rows = math.ceil(len(options) / columns)

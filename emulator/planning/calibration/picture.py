@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from emulator.assembly import scenery
 from emulator.assembly.site import buildings_around
 from emulator.planning.answer.plan_map import Fixed
-from emulator.report.places import draw_fixed, label_points
+from emulator.report.places import draw_fixed, label_points, set_view
 from emulator.report.style import COLOURS, FONT, GREY, new_figure, prepared
 from emulator.resolving import positions, station_parts
 from emulator.scenario.schema import Scenario
@@ -55,7 +55,7 @@ def draw_calibration(scenario: Scenario, squares: pd.DataFrame) -> Figure:
         right,
         draw_fixed(right, Fixed(stations_m.tolist(), [], buildings_m, azimuths_deg, credit))[1],
     )
-    right.set_aspect("equal", "datalim")
+    set_view(right, places_m, stations_m.tolist())
     right.set_title("What is left", fontsize=FONT)
     bar = figure.colorbar(dots, ax=right, extend="both", aspect=30)
     bar.set_label("Measured less predicted (dB)", fontsize=FONT)

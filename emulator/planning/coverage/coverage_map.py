@@ -11,8 +11,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.figure import Figure
 
+from emulator.base.arrays import FloatArray
 from emulator.base.errors import InputError
-from emulator.report.places import draw_fixed, label_points
+from emulator.report.places import draw_fixed, label_points, set_view, view_m
 from emulator.report.style import FONT, add_legend, new_figure, prepared, set_title, short
 
 _LABELS = {
@@ -46,6 +47,10 @@ class Coverage:
             return rates * self.band_hz / 1e6, "Mbit/s"
         return rates, "bit/s/Hz, summed over subcarriers"
 
+    @property
+    def _shown_m(self) -> FloatArray:
+        return np.vstack([self.table[["x_m", "y_m"]], np.reshape(self.surfaces_m, (-1, 3))[:, :2]])
+
     def plot(self, ax: Axes | None = None, column: str = "gain") -> Axes:
         """The map of one column. Places that no path reaches stay blank."""
         if column not in _LABELS:
@@ -61,9 +66,8 @@ class Coverage:
             mesh.set_clim(min(0, *values, 0), max(1e-9, *values, 0))
         ax.add_collection(mesh)
         entries, labels = draw_fixed(ax, self)
-        ax.update_datalim(self.table[["x_m", "y_m"]].to_numpy())
-        ax.autoscale()
-        ax.set_aspect("equal")
+        set_view(ax, self._shown_m, self.stations_m)
+        ax.set_adjustable("box")
         ax.grid(False)
         bar = ax.figure.colorbar(mesh, cax=ax.inset_axes((1.02, 0, 0.025, 1)))
         bar.set_label(f"{_LABELS[column]}\n({unit})", fontsize=FONT)
@@ -76,7 +80,7 @@ class Coverage:
     @cached_property
     def figure(self) -> Figure:
         """The map of the gain, or of the rate if nothing is gained, ready for `savefig`."""
-        places_m = np.vstack([self.table[["x_m", "y_m"]], np.array(self.stations_m)[:, :2]])
+        places_m = view_m(self._shown_m, np.array(self.stations_m)[:, :2])
         width, height = np.ptp(places_m, axis=0) + self.step_m
         figure = new_figure(2, float(np.clip(0.45 + 2 * height / width, 0.8, 2.2)))
         self.plot(figure.add_subplot(), "gain" if self.table["gain"].abs().max() > 1e-6 else "rate")

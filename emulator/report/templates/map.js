@@ -31,7 +31,7 @@ function label(parent, x, y, text, fill) {
 
 function fitToWidth() {
   const walked = data.steps.flatMap((step) => step.users.map((user) => user.slice(1)));
-  const points = [...data.stations, ...data.surfaces, ...walked];
+  const points = [...data.view, ...data.surfaces, ...walked];
   const low = [0, 1].map((axis) => points.reduce((least, p) => Math.min(least, p[axis]), Infinity));
   const span = [0, 1].map((axis) => points.reduce((most, p) => Math.max(most, p[axis] - low[axis]), 1));
   const width = svg.clientWidth;
