@@ -109,34 +109,32 @@ def eight_streets() -> Rows:
         )
 
 
+def _with_panel(layout: str, rows: int, columns: int, **keys: Any) -> Scenario:
+    stations = {"positions_m": [[80, -150, 10]], "max_power_dbm": 10}
+    keys |= {"sweep": {}, "figure": {}, "replications": None, "radio.bandwidth_hz": 1.08e6}
+    keys |= {
+        "base_stations": {"positions_m": [[80, -150, 10]], "max_power_dbm": 10, "panel": panel}
+    }
+    keys |= {"ris.elements": 16, "schemes": {"one": {"surface_every": 10}}}
+    own = {"time": {"duration_s": 0.1}, "users.groups": [_users(layout, 1, 160, 2)]}
+    return load_scenario(SCENARIOS / "network_size.yaml", own | keys)
+
+
 def large_panel() -> Rows:
-    """A panel of 256 elements, and one of 2,560."""
-    yield _TITLES
+    """A panel of 256 elements, and one of 2,560. Rays make other draws than the covariance does, so
+    their rates are compared over 500 fresh ones, on a panel of 576."""
+    yield [*_TITLES[:4], "rate, over that without shortcuts"]
     for layout in LAYOUTS:
-        keys: dict[str, Any] = {
-            "radio.bandwidth_hz": 1.08e6,
-            "time.duration_s": 0.1,
-            "time.slot_s": 0.01,
-            "ris.elements": 16,
+        small, large = _with_panel(layout, 16, 16), _with_panel(layout, 64, 40)
+        _, before, large_ms, after = (_slot_ms(own)[0] for own in (small, small, large, small))
+        fresh = {
+            "channel.fading": "independent",
+            "time": {"duration_s": 0.05, "slot_s": 1e-4, "ageing": False},
         }
-        keys |= {
-            "sweep": {},
-            "figure": {},
-            "replications": None,
-            "schemes": {"one": {"surface_every": 10}},
-        }
-        stations = {"positions_m": [[80, -150, 10]], "max_power_dbm": 10}
-        each = (
-            keys
-            | {
-                "base_stations": stations | {"panel": panel},
-                "users.groups": [_users(layout, 1, 160, 2)],
-            }
-            for panel in ({"rows": 16, "columns": 16}, {"rows": 64, "columns": 40})
-        )
-        yield _growth(
-            layout, *(load_scenario(SCENARIOS / "network_size.yaml", own) for own in each)
-        )
+        drawn = _with_panel(layout, 24, 24, **fresh, ris={}, csi={"estimator": "exact"})
+        rates = [_slot_ms(edited(drawn, shortcuts=on))[1] for on in (True, False)]
+        figures = (before + after) / 2, large_ms, 2 * large_ms / (before + after)
+        yield [layout, *(f"{own:.1f}" for own in figures), f"{rates[0] / rates[1]:.3f}"]
 
 
 def hundred_times() -> Rows:

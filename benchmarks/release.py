@@ -156,6 +156,9 @@ def street_and_crowd() -> Rows:
     Keys whose defaults have changed are written out."""
     yield _TITLES
     keys: dict[str, Any] = {"sweep": {}, "figure": {}, "replications": None}
+    in_sight = {"model": "umi", "los": True, "shadowing": False}
+    keys |= {"channel.incident": in_sight, "channel.reflected": in_sight | {"rician_factor": 5}}
+    keys |= {"ris.pattern": "cosine", "channel.line_of_sight": "geometric"}
     keys |= {"schemes": {"bound": {"surface_every": 25, "csi": {"estimator": "exact"}}}}
     one_street = load_scenario(ROOT / "scenarios" / "network_size.yaml", keys).model_dump(
         mode="json", exclude_unset=True
@@ -165,7 +168,7 @@ def street_and_crowd() -> Rows:
     )
     with _probes(LAST) as ask:
         for work, data in [("a slot of one street", one_street), ("a slot of the crowd", crowd)]:
-            found = [[ask(side, "slots", data, {}) for side in (0, 1)] for _ in range(5)]
+            found = [[ask(side, "slots", data, {}) for side in (0, 1)] for _ in range(4)]
             yield _row(work, np.array(found[1:]))
 
 

@@ -1,10 +1,10 @@
 # A test bed for your own algorithm.
+# It takes about 10 seconds on two cores.
 # Path loss is the paper's model, whose gains are not those of a real street.
 # plugin.py has a precoder, a matcher and a mobility model:
 #   ris-emulator plugin.yaml --plugin plugin.py \
 #     --set 'schemes.mine={solver: matched_filter, matching: Sticky, max_matched: 2}' \
 #     --set 'users.groups.1={mobility: circle, options: {radius_m: 4}}'
-# It takes about 10 seconds on two cores.
 name: plugin
 seed: 1
 time: {duration_s: 2, slot_s: 0.01, slots_per_frame: 50}

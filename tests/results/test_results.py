@@ -12,6 +12,7 @@ from emulator import InputError, load_results, load_scenario
 from emulator.report import write_report
 from emulator.results import log
 from emulator.results.manifest import FORMAT_VERSION
+from emulator.results.metric_names import is_share
 from tests.support import TABLES, assert_same_tables, run_small
 
 FORMAT_1 = Path(__file__).parent / "format_1"
@@ -105,6 +106,9 @@ def test_every_format_opens_whole(kind, version, tmp_path):
     folder = FORMAT_1.with_name(f"format_{version}") / kind
     results, stored = load_results(folder), pd.read_csv(folder / "summary.csv")
     numbers = stored.select_dtypes("number")
+    for name in filter(is_share, [*numbers]):  # earlier releases let their intervals pass 0 and 1
+        ends = numbers.columns.intersection([f"{name}_low", f"{name}_high"])
+        numbers[ends] = numbers[ends].clip(0, 1)
     assert results.complete and np.allclose(
         results.summary()[numbers.columns], numbers, equal_nan=True
     )

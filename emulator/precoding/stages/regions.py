@@ -101,10 +101,14 @@ def _halved(coupling: _Coupling, region: Region) -> tuple[float, list[Region]]:
     return float(coupling.values(totals, 0.0, users).sum() - apart[best]), halves
 
 
-def regions(problem: Problem, most_loss: float = MOST_LOSS) -> list[Region]:
+def regions(problem: Problem) -> list[Region]:
     """Regions that hold all stations, users and surfaces in use. The largest is cut in two for as
-    long as the loss stays within `most_loss`, so a network coupled throughout stays whole."""
-    (B, K), coupling = problem.channels.direct.shape[:2], _coupling(problem)
+    long as the loss stays within `MOST_LOSS`, so a network coupled throughout stays whole."""
+    return _regions(problem, _coupling(problem), MOST_LOSS)
+
+
+def _regions(problem: Problem, coupling: _Coupling, most_loss: float) -> list[Region]:
+    B, K = problem.channels.direct.shape[:2]
     whole = Region(np.arange(B), np.arange(K), np.flatnonzero(problem.pairs.any(axis=0)))
     allowed = most_loss * coupling.values(coupling.useful.sum(axis=0), 0.0, whole.users).sum()
     waiting, done = [whole], []
@@ -137,15 +141,16 @@ class EachRegion:
     precoder: Precoder
 
     def __call__(self, problem: Problem) -> Precoding:
-        if len(parts := regions(problem)) == 1:
-            return self._coupled(problem)
+        if len(parts := _regions(problem, coupling := _coupling(problem), MOST_LOSS)) == 1:
+            return self._coupled(problem, coupling)
         return _apart(self._coupled, problem, parts)
 
-    def _coupled(self, problem: Problem) -> Precoding:
+    def _coupled(self, problem: Problem, coupling: _Coupling | None = None) -> Precoding:
         """A surface serves those near it, so even where the stations must work together, the
         surfaces can be set in parts. That leaves a cheap solve of the whole, for `w` alone."""
         is_large = problem.pairs.any() and len(problem.weights) >= 4 * FEWEST_USERS
-        if not is_large or len(parts := regions(problem, SURFACES_LOSS)) == 1:
+        parts = _regions(problem, coupling or _coupling(problem), SURFACES_LOSS) if is_large else []
+        if len(parts) <= 1:
             return solved(self.precoder, problem)
         design = _apart(self.precoder, problem, parts)
         held = replace(with_surfaces_at(problem, design.reflection), previous_w=design.w)
