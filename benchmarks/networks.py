@@ -112,9 +112,7 @@ def eight_streets() -> Rows:
 def _with_panel(layout: str, rows: int, columns: int, **keys: Any) -> Scenario:
     stations = {"positions_m": [[80, -150, 10]], "max_power_dbm": 10}
     keys |= {"sweep": {}, "figure": {}, "replications": None, "radio.bandwidth_hz": 1.08e6}
-    keys |= {
-        "base_stations": {"positions_m": [[80, -150, 10]], "max_power_dbm": 10, "panel": panel}
-    }
+    keys |= {"base_stations": stations | {"panel": {"rows": rows, "columns": columns}}}
     keys |= {"ris.elements": 16, "schemes": {"one": {"surface_every": 10}}}
     own = {"time": {"duration_s": 0.1}, "users.groups": [_users(layout, 1, 160, 2)]}
     return load_scenario(SCENARIOS / "network_size.yaml", own | keys)

@@ -13,6 +13,7 @@ from emulator.scenario.validation import validate
 Chosen = tuple[int, ...]  # places among the candidates
 
 SEARCH_RAYS, SEARCH_BLOCKS = 125_000, 4
+LARGE_SURFACE = 2048  # elements, past which places are compared on half of those blocks
 
 FOR_SURFACES = {"matching", "matching_options", "max_matched", "candidates", "matching_latency_s"}
 FOR_SURFACES |= {"rematch_drop", "surface_every", "phases", "surface", "control"}
@@ -92,8 +93,9 @@ def for_a_search(scenario: Scenario) -> Scenario:
     if traced := scenario.channel.ray_tracing:
         rays = traced.model_dump(exclude_unset=True) | {"samples": min(traced.samples, SEARCH_RAYS)}
         scenario = edited(scenario, channel={"ray_tracing": rays})
-    if spectrum.band(scenario) and spectrum.subcarriers(scenario) > SEARCH_BLOCKS:
-        scenario = edited(scenario, radio={"subcarriers": SEARCH_BLOCKS})
+    blocks = SEARCH_BLOCKS // (1 + (scenario.ris.elements > LARGE_SURFACE))
+    if spectrum.band(scenario) and spectrum.subcarriers(scenario) > blocks:
+        scenario = edited(scenario, radio={"subcarriers": blocks})
     time, alike = scenario.time, StaticGroup | StreetsGroup | WaypointGroup
     if scenario.events or not all(isinstance(group, alike) for group in scenario.users.groups):
         return scenario
