@@ -3,6 +3,7 @@
 The factors count the copies of an array that are alive at once, as `benchmarks` measures them.
 """
 
+import math
 from typing import NamedTuple
 
 from emulator.assembly import physics, shortcuts, surface_parts
@@ -68,7 +69,14 @@ def _kept_shares(scenario: Scenario, population: Population | None) -> KeptShare
     return model.kept_shares if model else KeptShares()
 
 
-def _true_channels(scenario: Scenario, links: _Links, users: int) -> float:
+def _modes(scenario: Scenario, population: Population | None) -> float:
+    """How many modes of the fading the farthest walk needs. Until the users are known, none."""
+    visits, end_s = population.visits if population else (), scenario.time.duration_s
+    far_m = max((visit.track.at(end_s)[1] for visit in visits), default=0)
+    return min(2 * math.pi * far_m / physics.wavelength_m(scenario) + 2, WAVES)
+
+
+def _true_channels(scenario: Scenario, links: _Links, users: int, modes: float) -> float:
     """The slot's samples, and what the fading keeps from slot to slot."""
     channel, band, (B, M, R, N, K, U, P) = (
         scenario.channel,
@@ -108,7 +116,7 @@ def _true_channels(scenario: Scenario, links: _Links, users: int) -> float:
         in_sight = SPARE_SITES / sites + IN_SIGHT if sites >= MANY_SITES and not has_panels else 1
         kinds = link.scatters + (link.los == "random") * in_sight
         if channel.fading == "doppler":
-            gains = WAVES * (min(draws, 1) + min(draws, points))
+            gains = (modes if sites >= MANY_SITES else WAVES) * (min(draws, 1) + min(draws, points))
             total += 8 * kinds * count * (gains + SLOTS_AHEAD * max(points, 1) * min(draws, 1))
         if channel.fading == "clusters" and link.scatters:
             total += min(KEPT_BYTES, RAY_BYTES * sites * K) + 4 * _COMPLEX * count
@@ -168,5 +176,10 @@ def memory_estimate(scenario: Scenario, users: int, population: Population | Non
     kept, passing = zip(
         *(_scheme(scenario, n, links, users) for n in scenario.schemes), strict=True
     )
-    own = _true_channels(scenario, links, users) + streams + sum(kept) + max(passing)
+    own = (
+        _true_channels(scenario, links, users, _modes(scenario, population))
+        + streams
+        + sum(kept)
+        + max(passing)
+    )
     return LIBRARY_BYTES + own + tracing_bytes(scenario)

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator
 
 from emulator.base.errors import InputError
 from emulator.base.text import suggestion
@@ -48,12 +49,21 @@ def _frames(results: Results) -> pd.DataFrame:
     return in_mbps(table.assign(**{name: table[name] / table["slots"] for name in means}))
 
 
+def _keep_to_lower_part(ax: Axes, share: float) -> None:
+    """Leave the top of the axes empty. An inset outside them would be cut off in a saved figure."""
+    low, high = ax.get_ylim()
+    ax.set_yticks([tick for tick in MaxNLocator(5).tick_values(low, high) if low <= tick <= high])
+    ax.set_ylim(low, low + (high - low) / share)
+    ax.spines["left"].set_bounds(low, high)
+    ax.yaxis.label.set_y(share / 2)
+
+
 def plot_frames(results: Results, ax: Axes | None = None) -> Axes:
     """Each scheme's net rate in each of its frames, and above it that frame's pilot overhead."""
     digest(results)  # which refuses a study
     manifest, entries = results.manifest, []
     ax = prepared(ax, "Time (s), with means over each frame", metric_label(results, manifest.lead))
-    above = prepared(ax.inset_axes((0, 1.08, 1, 0.6), sharex=ax), "", "Pilots (%)")
+    above = prepared(ax.inset_axes((0, 0.68, 1, 0.32), sharex=ax), "", "Pilots (%)")
     above.tick_params(labelbottom=False)
     by_scheme = dict(iter(_frames(results).groupby(level=0)))
     for scheme in (name for name in manifest.schemes if name in by_scheme):
@@ -63,7 +73,8 @@ def plot_frames(results: Results, ax: Axes | None = None) -> Axes:
         rates, percents = own[manifest.lead].tolist(), (100 * own["overhead_fraction"]).tolist()
         above.plot(edges_s, [*percents, percents[-1]], **style)
         entries.append((ax.plot(edges_s, [*rates, rates[-1]], **style)[0], manifest.label(scheme)))
-    above.set_ylim(bottom=0)
+    above.set_ylim(0, 1.1 * above.get_ylim()[1])
+    _keep_to_lower_part(ax, 0.62)
     add_legend(ax, entries)
     return ax
 
@@ -126,7 +137,7 @@ def plot_user(
     for time_s, surfaces in changes if len(changes) <= MOST_MARKED else ():
         ax.axvline(time_s, lw=0.5, **marks)
         if len(changes) <= MOST_NAMED:
-            text = " " + short(",".join(map(str, surfaces)) or "none", 12)
+            text = short("on " + ",".join(map(str, surfaces)) if surfaces else "on none", 14)
             ax.text(
                 time_s,
                 1,
@@ -134,13 +145,15 @@ def plot_user(
                 transform=ax.get_xaxis_transform(),
                 fontsize=FONT - 2,
                 rotation=90,
+                ha="center",
+                bbox={"fc": "white", "ec": "none", "pad": 0.5},
                 va="top",
             )
     if 0 < len(changes) <= MOST_MARKED:
-        entries.append((Line2D([], [], lw=0.5, **marks), "new surfaces"))
+        entries.append((Line2D([], [], lw=0.5, **marks), "new match"))
     ax.set_ylim(0, 1.15 * ax.get_ylim()[1])
     title = f"User {short(user, 12)}; changes of match under {short(manifest.label(scheme))}"
-    title += f": {len(changes):,}"
+    title += f": {sum(time_s > 0 for time_s, _ in changes):,}"
     set_title(ax, title + f"\nMeans over {window:,} slots" * (window > 1))
     add_legend(ax, entries)
     return ax

@@ -30,6 +30,9 @@ from emulator.results.store import RUNS, Memory, PieceWriter, Store, column_name
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
 
 
+_PLACING = ("base_stations", "ris", "seed", "channel.ray_tracing")  # keys that may move a station
+
+
 def _table(name: str) -> "cached_property[pd.DataFrame]":
     return cached_property(lambda results: results._read(name))
 
@@ -149,19 +152,22 @@ class Results:
         return next((key for key in keys if key.endswith(endings)), None)
 
     def one_run(self, where: Mapping[str, Any] | None = None) -> "Results":
-        """One run of a study, as the results of a single run: the first with the values of `where`,
-        whose keys are swept ones or `replication`. Only a study's very first run has a map."""
+        """One run of a study, as the results of a single run. `where` gives its `replication` and
+        its values of swept keys; the others are the scenario's own, as far as those have run."""
         if (study := self.manifest.study) is None:
             return self
         keys, runs = ["replication", *study.values], self._read(RUNS)
         for key, value in (where or {}).items():
-            if key not in keys:
+            if (key := key if key in keys else self.swept(f".{key}") or key) not in keys:
                 raise InputError(f"{key} is not swept {suggestion(key, keys)}")
             runs = runs[runs[key] == value]
         if runs.empty:
             raise InputError(
                 f"no finished run has {dict(where)}" if where else "no run has finished yet"
             )
+        for [key, *_], step in zip(study.axes, study.held, strict=True):
+            is_held = runs[key] == study.values[key][step]
+            runs = runs[is_held] if is_held.any() else runs
         labels, tables, store = runs[keys].to_dict("records")[0], {}, Memory()
         is_own = reduce(and_, (pc.field(str(key)) == value for key, value in labels.items()))
         for name in COLUMNS:
@@ -175,7 +181,11 @@ class Results:
             "slots": len(tables["slots"]) // len(schemes),
         }
         own["slot_s"] = labels.get("time.slot_s", self.manifest.slot_s)
-        if labels != {"replication": 0} | {key: values[0] for key, values in study.values.items()}:
+        own["name"] = ", ".join([self.manifest.name, *(f"{k} = {v}" for k, v in labels.items())])
+        moved = [
+            k for k in study.values if k.startswith(_PLACING) and labels[k] != study.values[k][0]
+        ]
+        if moved or labels["replication"]:  # the manifest has the places of the first run alone
             surfaces = max(
                 len(self.manifest.surfaces_m),
                 1 + max(tables["matches"]["ris"].to_pylist(), default=-1),
