@@ -33,7 +33,7 @@ from emulator.scenario.schema import (
 )
 
 LIBRARY_BYTES = 370e6  # Python with NumPy, Numba, Arrow and Matplotlib
-TYPICAL_INSTANTS = 6
+TYPICAL_INSTANTS, STANDING_MODES = 6, 2
 SLOTS_AHEAD = 24  # of Doppler fading, over all the times within a slot that are asked for
 IN_SIGHT = 0.2  # a usual share of many links, where chance decides
 COVARIANCE_COPIES = (
@@ -73,7 +73,12 @@ def _modes(scenario: Scenario, population: Population | None) -> float:
     """How many modes of the fading the farthest walk needs. Until the users are known, none."""
     visits, end_s = population.visits if population else (), scenario.time.duration_s
     far_m = max((visit.track.at(end_s)[1] for visit in visits), default=0)
-    return min(2 * math.pi * far_m / physics.wavelength_m(scenario) + 2, WAVES)
+    return min(2 * math.pi * far_m / physics.wavelength_m(scenario) + STANDING_MODES, WAVES)
+
+
+def _changes(scenario: Scenario, modes: float) -> bool:
+    """Whether a slot has several samples of the channels."""
+    return ages(scenario) and (modes > STANDING_MODES or bool(scenario.channel.replaced_by))
 
 
 def _true_channels(scenario: Scenario, links: _Links, users: int, modes: float) -> float:
@@ -85,8 +90,10 @@ def _true_channels(scenario: Scenario, links: _Links, users: int, modes: float) 
     )
     to_users, within_hz = links.direct + links.reflected, spectrum.within_blocks_hz(scenario)
     points = 0 if within_hz is None else within_hz.shape[1]
-    total = _COMPLEX * ((3 + 2 * points) * links.incident + (3 + points) * to_users)
-    if ages(scenario):
+    # The first hop is also kept as matrices, but for swept panels only that of their few ports.
+    first_hops = (3 + 2 * points) / (1 + scenario.base_stations.are_swept)
+    total = _COMPLEX * (first_hops * links.incident + (3 + points) * to_users)
+    if _changes(scenario, modes):
         total += TYPICAL_INSTANTS * _COMPLEX / 2 * to_users * max(points, 1)
     if channel.delay_spread_s is not None:
         total += 6 * _COMPLEX * P * P
@@ -148,7 +155,10 @@ def _scheme(scenario: Scenario, name: str, links: _Links, users: int) -> tuple[f
         if scheme.phases not in ("ideal", "continuous") or scheme.surface.states:
             passing += 4 * _COMPLEX * (surveyed(scenario, name) * N / csi.group_size) ** 2
     if control_of(scenario, name) in ("known", "learnt"):  # kept, stacked, and the solver's
-        passing = max(passing, 2.7 * design_draws(scenario, name) * snapshot)
+        left_out = 1 - min((scheme.candidates or R) / max(R, 1), 1)  # of the links to users
+        drawn = snapshot - _COMPLEX * each * links.reflected * left_out
+        copies = 1 if scheme.cooperation == "none" else 2.7  # a cell's own part is small
+        passing = max(passing, copies * design_draws(scenario, name) * drawn)
     if scheme.cooperation != "none" and not shortcuts.may_split(scenario, name):
         is_compiled = scheme.solver == "fast" and direction_of(scenario, name).allows_shortcuts
         is_partial = scheme.serving and not is_compiled
@@ -172,14 +182,12 @@ def memory_estimate(scenario: Scenario, users: int, population: Population | Non
     links = _Links(
         direct * K * P * U * B * M, first * B * R * P * N * M, second * K * P * U * R * N
     )
-    streams = _COMPLEX * P * K * U * (K * (2 + 10 * ages(scenario)) + 6 * B * ports + 3 * U)
+    modes = _modes(scenario, population)
+    streams = (
+        _COMPLEX * P * K * U * (K * (2 + 10 * _changes(scenario, modes)) + 6 * B * ports + 3 * U)
+    )
     kept, passing = zip(
         *(_scheme(scenario, n, links, users) for n in scenario.schemes), strict=True
     )
-    own = (
-        _true_channels(scenario, links, users, _modes(scenario, population))
-        + streams
-        + sum(kept)
-        + max(passing)
-    )
+    own = _true_channels(scenario, links, users, modes) + streams + sum(kept) + max(passing)
     return LIBRARY_BYTES + own + tracing_bytes(scenario)
