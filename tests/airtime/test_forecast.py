@@ -26,6 +26,7 @@ def assert_holds(scenario):
     return ranges
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

@@ -49,6 +49,7 @@ def share_of_bound(keys=None, **scheme):
     return means.throughput_bps[0] / means.throughput_bps[1], means.overhead_fraction[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed_mps", [1.4, 10])
 @pytest.mark.parametrize("side", [32, pytest.param(64, marks=pytest.mark.slow)])
 def test_beams_come_near_exact_channels_for_under_two_percent_of_the_symbols(side, speed_mps):

@@ -123,6 +123,7 @@ SOLVERS += [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scheme", SOLVERS, ids=str)
 def test_a_station_sends_nothing_to_a_user_that_it_does_not_serve(scheme, monkeypatch):
     from emulator.engine.scoring import Scorer

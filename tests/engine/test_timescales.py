@@ -153,6 +153,7 @@ def test_delta_changes_neither_positions_nor_true_channels():
     assert one.equals(other) and one.rate.min() > 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [

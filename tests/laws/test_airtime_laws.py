@@ -19,6 +19,7 @@ COLUMNS = {
 }
 
 
+@pytest.mark.slow
 @law
 @given(scenarios())
 def test_the_count_or_range_that_check_prints_holds_the_run(data):

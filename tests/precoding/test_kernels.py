@@ -113,6 +113,7 @@ def test_gradient_equals_finite_differences(at):
     assert rise * np.log(2) == pytest.approx(slope, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_station_step_agrees_with_cvxpy(at):
     stations.station_step(at.links, at.state, stations.new_dual(at.links, True), at.point.W, 1e-9)
     assert_same_gain(at.scaled.station_fit(at.W, at.phi), at.W, at.unpack(at.point)[0], 1e-5)

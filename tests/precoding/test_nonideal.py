@@ -106,6 +106,7 @@ def test_a_true_amplifier_backs_off_where_the_estimate_was_too_low():
     ).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", ["delta", "ls", "kalman"])
 @pytest.mark.parametrize(
     "surface", [ACTIVE, {"model": "practical"}, {"model": "practical", "aware": False}]

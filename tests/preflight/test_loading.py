@@ -128,6 +128,7 @@ def test_doubtful_scenarios_warn(overrides, warning):
     assert any(warning in each for each in survey(small(overrides)).warnings)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("path", BUNDLED, ids=lambda path: path.stem)
 def test_bundled_scenarios_load_fit_the_json_schema_and_survive_resolving(path, tmp_path):
     written = read_file(path)[0]

@@ -86,6 +86,7 @@ def test_a_study_has_its_figures_and_a_report(tmp_path, cli):
     assert "Overhead against rate" in (tmp_path / "out" / "report.html").read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("overrides", [{}, {"replications": 3}])
 @pytest.mark.parametrize("done", [0, 2])
 def test_incomplete_results_say_so(tmp_path, overrides, done):

@@ -132,6 +132,7 @@ def test_every_format_opens_whole(kind, version, tmp_path):
     write_report(results, tmp_path / "report.html")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("delimiter", ",;\t")
 def test_no_locale_finds_a_formula_in_the_summary(tmp_path, delimiter):
     schemes = {name: {} for name in ("a;=1+1;", 'b;" @x', "c,-1")}

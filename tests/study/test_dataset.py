@@ -99,6 +99,7 @@ def test_workers_change_nothing_and_the_size_was_foreseen(tmp_path):
     assert 0.5 * foreseen < (tmp_path / "1.h5").stat().st_size < 1.5 * foreseen + 3e6
 
 
+@pytest.mark.slow
 def test_an_interrupted_file_holds_whole_samples_and_says_so(small_file, tmp_path):
     out = tmp_path / "a.h5"
     with child(

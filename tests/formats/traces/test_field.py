@@ -247,6 +247,7 @@ def test_cars_of_an_ns2_export_are_present_only_while_active(load):
         load((moves, {"activity": activity.replace("g(1)", "g(4)")}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["parquet", "phone", "units_row", "american", "sumo_degrees"])
 def test_a_garbled_table_reads_or_is_refused_by_name(load, name):
     content = WALKS[name][0]
