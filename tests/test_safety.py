@@ -23,7 +23,6 @@ from emulator import (
 )
 from emulator.base.files import replace_together, replacing
 from emulator.cli import execute
-from emulator.formats.maps.map_file import read_map
 from emulator.preflight.loading import BUILT_IN_NAMES, survey
 from emulator.results.manifest import MAX_WARNINGS
 from emulator.study.dataset import DataSet
@@ -211,6 +210,9 @@ def zipped(path, head, item, count):
     ],
 )
 def test_a_small_map_that_holds_too_much_is_refused_before_it_is_built(head, item, limit, tmp_path):
+    pytest.importorskip("shapely")
+    from emulator.formats.maps.map_file import read_map
+
     with pytest.raises(InputError, match=f"holds over {limit}; cut out the district"):
         read_map(zipped(tmp_path / "map.gz", head, item, 20_000_000))
 
