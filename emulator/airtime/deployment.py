@@ -46,6 +46,7 @@ class Deployment:
         """How well each user may hear each surface [k, r], if all that is known is that it stands
         among its `candidates`. Those get 1, and the others less by the square of their distance."""
         sets, which = np.unique(candidates, axis=0, return_inverse=True)
+        which = which.ravel()  # NumPy 2.0.0 gives it a second axis
         guessed, squares = sets.astype(float), np.square(self.apart_m)
         for own, row in zip(sets, guessed, strict=True):
             if own.any() and not own.all():
