@@ -107,16 +107,20 @@ VARIANTS: _Variants = [
 ]
 
 
+def with_empty_cache(folder: str) -> dict[str, str]:
+    """An environment in which rays are traced anew, but nothing is compiled."""
+    compiled = {"NUMBA_CACHE_DIR": str(CACHE_FOLDER.parents[1])} if CACHE_FOLDER else {}
+    return os.environ | {"XDG_CACHE_HOME": folder} | compiled
+
+
 def estimate_and_peak(path: Path, keys: dict[str, Any], slots: int = 12) -> tuple[float, float]:
     """The bytes that `check` expects of a scenario's first few slots, and those that they take."""
     whole = load_scenario(path)
     brief: dict[str, Any] = {"sweep": {}, "figure": {}, "replications": None}
     duration = {"time.duration_s": min(whole.time.slots, slots) * whole.time.slot_s}
     line = [sys.executable, "-c", _PEAK, str(path), json.dumps(brief | duration | keys)]
-    with tempfile.TemporaryDirectory() as empty:  # so that rays are traced, but nothing is compiled
-        caches = {"XDG_CACHE_HOME": empty}
-        caches |= {"NUMBA_CACHE_DIR": str(CACHE_FOLDER.parents[1])} if CACHE_FOLDER else {}
-        done = subprocess.run(line, capture_output=True, check=True, env=os.environ | caches)
+    with tempfile.TemporaryDirectory() as empty:
+        done = subprocess.run(line, capture_output=True, check=True, env=with_empty_cache(empty))
     estimate, peak = done.stdout.split()
     return float(estimate), float(peak)
 

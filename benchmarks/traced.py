@@ -1,7 +1,6 @@
 """Whole ray-traced commands from an empty cache, with the memory of all their processes."""
 
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -14,8 +13,8 @@ from typing import Any
 import numpy as np
 import psutil
 
+from benchmarks.commands import with_empty_cache
 from benchmarks.common import SCENARIOS, Rows
-from emulator.precoding.kernels.machine_code import CACHE_FOLDER
 from emulator.precoding.solver import compile_kernels
 
 BLOCK_M, BLOCKS = 36.0, 8
@@ -61,13 +60,10 @@ def _measured(*arguments: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as folder:
         for name, data in [("map.geojson", _town()), ("map.yaml", TOWN)]:
             Path(folder, name).write_text(json.dumps(data))
-        caches = {"XDG_CACHE_HOME": folder, "PYTHONPATH": str(SCENARIOS.parent)}
-        caches |= {"NUMBA_CACHE_DIR": str(CACHE_FOLDER.parents[1])} if CACHE_FOLDER else {}
+        environment = with_empty_cache(folder) | {"PYTHONPATH": str(SCENARIOS.parent)}
         line, quiet = [sys.executable, "-m", "emulator", *arguments], subprocess.DEVNULL
         began, peak = time.perf_counter(), 0
-        with psutil.Popen(
-            line, cwd=folder, env=os.environ | caches, stdout=quiet, stderr=quiet
-        ) as own:
+        with psutil.Popen(line, cwd=folder, env=environment, stdout=quiet, stderr=quiet) as own:
             while own.poll() is None:
                 with suppress(psutil.Error):  # one of them has just ended
                     peak = max(peak, sum(p.memory_info().rss for p in [own, *own.children(True)]))

@@ -41,16 +41,17 @@ class Streams:
         sequence = np.random.SeedSequence(self.seed, spawn_key=key)
         return np.random.Generator(np.random.SFC64(sequence))
 
+    def _hashed(self, purpose: str, indices: tuple[int, ...]) -> Any:
+        return _Hashed(f"{self.seed} {self.replication} {purpose} {indices}")
+
     def seekable(self, purpose: str, *indices: int) -> np.random.PCG64:
         """Keyed random bits, among which one can jump to any place."""
-        key: Any = _Hashed(f"{self.seed} {self.replication} {purpose} {indices}")
-        return np.random.PCG64(key)
+        return np.random.PCG64(self._hashed(purpose, indices))
 
     def quick(self, purpose: str, *indices: int) -> np.random.Generator:
         """A keyed generator that is quick to create, for streams that each slot makes. Mobility and
         channels keep the other kind, so that a stored scenario keeps its realisation."""
-        key: Any = _Hashed(f"{self.seed} {self.replication} {purpose} {indices}")
-        return np.random.Generator(np.random.SFC64(key))
+        return np.random.Generator(np.random.SFC64(self._hashed(purpose, indices)))
 
 
 def complex_normal(rng: np.random.Generator, shape: tuple[int, ...]) -> ComplexArray:

@@ -70,7 +70,7 @@ def _kept_shares(scenario: Scenario, population: Population | None) -> KeptShare
 
 
 def _modes(scenario: Scenario, population: Population | None) -> float:
-    """How many modes of the fading the farthest walk needs. Until the users are known, none."""
+    """How many modes of the fading the farthest walk needs. Unknown users count as standing."""
     visits, end_s = population.visits if population else (), scenario.time.duration_s
     far_m = max((visit.track.at(end_s)[1] for visit in visits), default=0)
     return min(2 * math.pi * far_m / physics.wavelength_m(scenario) + STANDING_MODES, WAVES)

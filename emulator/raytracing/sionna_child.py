@@ -73,10 +73,6 @@ def _read_meshes(parts: list[list[Any]]) -> dict[str, Any]:
     }
 
 
-def _rows(vectors: Any) -> Any:
-    return np.array(vectors, float).T
-
-
 def _units(vectors: Any) -> Any:
     return vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-12)
 
@@ -172,6 +168,8 @@ class _Tracer:
         """The true paths among the candidates in one of Sionna's buffers."""
         from sionna.rt.path_solvers import field_calculator, image_method
 
+        from emulator.raytracing.shooting import evaluated, rows
+
         under = np.hypot(*(sinks - source)[:, :2].T) < OFF_AXIS_M
         aims = sinks + np.outer(under, [2 * OFF_AXIS_M, 0, 0])
         ends = {
@@ -180,8 +178,7 @@ class _Tracer:
         }
         dr.make_opaque(*ends.values())
         bends = self._job["diffraction"]
-        paths.schedule()
-        dr.eval()
+        evaluated(paths)
         paths = image_method.ImageMethod()(self._scene.mi_scene, paths, bends, True, **ends)
         paths.discard_invalid()
         if not paths.buffer_size:
@@ -205,7 +202,7 @@ class _Tracer:
         parts, sink = [own for row in paths.a for own in row], paths.target_indices.numpy()
         dr.eval(parts, paths.valid)
         corners = np.stack([getattr(paths, f"vertices_{x}").numpy() for x in "xyz"], axis=-1)
-        edge = _rows(paths.diffracting_wedges.e_hat) if bends else np.zeros((len(sink), 3))
+        edge = rows(paths.diffracting_wedges.e_hat) if bends else np.zeros((len(sink), 3))
         found = _geometry(source, corners, paths.interaction_types.numpy(), edge, sinks[sink])
         gains = np.zeros((len(sink), 4), complex)
         gains[:, : len(parts)] = np.transpose(
