@@ -13,12 +13,11 @@ import pytest
 from emulator import InputError, coverage, load_scenario, plan, run
 from emulator.base.geography import east_north
 from emulator.planning import devices
-from emulator.planning.answer.plan_files import geojson
 from emulator.planning.answer.plan_options import Option, leaders
 from emulator.planning.search.street_runs import _is_like_the_users
 from emulator.planning.search.trials import Goal, Trial, Trials
 from emulator.preflight.loading import resolved_yaml
-from tests.formats.maps.test_maps import ORIGIN, feature
+from tests.formats.maps.test_maps import ORIGIN, feature, geojson
 from tests.planning.test_plan import ALONE, STREET
 from tests.raytracing.conftest import needs_sionna
 from tests.support import run_small, small
@@ -247,7 +246,6 @@ def test_a_listed_place_past_the_maps_radius_is_no_candidate(corner):
 @needs_sionna
 def test_a_maps_building_materials_are_not_ignored_in_silence(tmp_path):
     from emulator.formats.maps.town import read_town
-    from tests.formats.maps.test_maps import ORIGIN, feature, geojson
 
     glass = feature(
         [[(0, 0), (9, 0), (9, 9), (0, 9)]], building="yes", **{"building:material": "glass"}
