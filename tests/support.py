@@ -94,7 +94,7 @@ def medium_of(channels, hardware=None, noise_w=1.0, slot=0, slot_symbols=10_000)
     hardware = hardware or Hardware(Groups(Grid.square(channels.reflection_shape[1])))
     world = World(SimpleNamespace(at=lambda time_s, users: channels), 0.01)
     equipment = Equipment(hardware, noise_w, LinkRate(1.0), 0.01, OneWay(slot_symbols))
-    return Medium(TrueSlot(world, Moment(slot, 0.01 * slot, visits)), equipment)
+    return Medium.of(TrueSlot(world, Moment(slot, 0.01 * slot, visits)), equipment)
 
 
 def air_of(channels, hardware=None, noise_w=1.0, slot=0, slot_symbols=10_000):

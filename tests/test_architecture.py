@@ -98,7 +98,12 @@ def names_in(module):
 @pytest.mark.parametrize("package", ["airtime", "csi", "control", "matching", "engine"])
 def test_only_the_medium_holds_true_channels(package):
     for module in (name for name in MODULES if name.split(".")[1] == package):
-        assert not names_in(module) & {"ChannelSource", "for_the_record", "data_samples"}, module
+        assert not names_in(module) & {
+            "ChannelSource",
+            "MetSlot",
+            "for_the_record",
+            "data_samples",
+        }, module
         if module != "emulator.engine.network":  # which makes each slot's medium
             assert not names_in(module) & {"TrueSlot", "World", "_truth" * (package != "matching")}
 
@@ -136,7 +141,7 @@ def test_only_airtime_decides_or_counts_symbols():
     for module in MODULES.keys() - modules_of("airtime", "medium", "surface"):
         is_passed_on = {"Ledger"} if module == "emulator.engine.deciding" else set()
         assert not names_in(module) & (plans | counts) - is_passed_on, module
-        taken = {("ledger", "take"), ("ofdm", "symbols"), ("medium", "hear"), ("medium", "powers")}
+        taken = {("ledger", "take"), ("ofdm", "symbols"), ("pilots", "hear"), ("sweeps", "powers")}
         assert not calls_in(module) & taken, module
 
 

@@ -100,5 +100,5 @@ class SoundingScheduler:
             delay_s=self.delay_s,
         )
         rng = self.streams.quick("sounding", slot, number)
-        burst = air.medium.hear(plan, reflection, self.senders, rng)
+        burst = air.medium.pilots.hear(plan, reflection, self.senders, rng)
         return Sounded(burst, air.ledger.middle_of(plan.first_symbol, symbols), repeats)

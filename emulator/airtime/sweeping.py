@@ -94,7 +94,7 @@ class SurfaceSweeps:
             for own, share, lit in zip(chosen, shares, places, strict=True)
         ]
         rng, answers = self.streams.quick("reports", air.now.slot, first), {}
-        reports = air.medium.powers(SweepStep(sweeps, gains * scattering, first, ofdm), rng)
+        reports = air.medium.sweeps.powers(SweepStep(sweeps, gains * scattering, first, ofdm), rng)
         for own, share, lit, heard_dbm in zip(chosen, shares, places, reports, strict=True):
             answers[own.array] = np.full((*heard_dbm.shape[:2], len(own.former.stations)), np.nan)
             answers[own.array][..., lit] = heard_dbm - 10 * math.log10(share)
@@ -133,5 +133,5 @@ class PanelSweeps:
             weights = self.weights(own.array, own.former.commands(own.beams[:count]))
             sweep = PanelSweep(own.array, weights, reflection, own.listeners, first, self.room.ofdm)
             rng = self.streams.quick("station reports", air.now.slot, own.array, first)
-            answers[own.array] = air.medium.panel_powers(sweep, rng)
+            answers[own.array] = air.medium.sweeps.panel_powers(sweep, rng)
         return answers

@@ -66,13 +66,13 @@ class TrainingRun:
     ) -> None:
         if patterns.start == 0:
             symbols, self._received = turn.width * len(patterns), []
-            self._shown, detected = air.medium.amplified(
+            self._shown, detected = air.medium.pilots.amplified(
                 self._books[turn.book], plan, self._senders, symbols, rng
             )
             self.detected_gains += detected
         is_whole = len(patterns) == turn.patterns
         sent = slice(None) if is_whole else slice(patterns.start, patterns.stop)
-        burst = air.medium.hear_cycling(plan, Cycling(self._shown, sent), rng)
+        burst = air.medium.pilots.hear_cycling(plan, Cycling(self._shown, sent), rng)
         if is_whole:
             self.bursts.append(burst)
             return

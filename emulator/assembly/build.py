@@ -36,15 +36,8 @@ from emulator.medium.world import Doppler, World
 from emulator.mobility.track import TIME_TOLERANCE_S
 from emulator.resolving import spectrum
 from emulator.results.log import Log
-from emulator.scenario.schema import (
-    Scenario,
-    ages,
-    as_met_by,
-    csi_of,
-    fineness,
-    match_limit,
-    of_replication,
-)
+from emulator.scenario.schema import Scenario, ages, as_met_by, fineness, of_replication
+from emulator.scenario.scheme_facts import csi_of, match_limit
 
 Tap = Callable[[ChannelSource, dict[str, int]], ChannelSource]
 

@@ -35,15 +35,8 @@ from emulator.resolving import positions, spectrum, station_parts
 from emulator.resolving.directions import direction_of
 from emulator.results.columns import COLUMNS, METRICS
 from emulator.scenario.fields import watts
-from emulator.scenario.schema import (
-    Scenario,
-    as_met_by,
-    csi_of,
-    fineness,
-    origin_of,
-    plugins_of,
-    survey_of,
-)
+from emulator.scenario.schema import Scenario, as_met_by, fineness, origin_of, plugins_of
+from emulator.scenario.scheme_facts import csi_of, survey_of
 from emulator.scenario.schemes import JOINT_SOLVERS
 
 

@@ -17,13 +17,11 @@ from emulator.base.arrays import BoolArray
 from emulator.base.randomness import Streams
 from emulator.mobility.track import Moment
 from emulator.resolving import spectrum, station_parts
-from emulator.scenario.schema import (
-    Scenario,
-    as_met_by,
+from emulator.scenario.schema import Scenario, as_met_by, plugins_of
+from emulator.scenario.scheme_facts import (
     chooses_when,
     control_of,
     csi_of,
-    plugins_of,
     survey_of,
     trained_limit,
 )

@@ -29,16 +29,13 @@ from emulator.csi.surveys import LIGHT_SURVEYS
 from emulator.resolving import spectrum, station_parts
 from emulator.resolving.directions import direction_of
 from emulator.scenario.csi import Exact
-from emulator.scenario.schema import (
-    Scenario,
-    ages,
+from emulator.scenario.schema import Scenario, ages, origin_of, plugins_of
+from emulator.scenario.scheme_facts import (
     chooses_when,
     control_of,
     csi_key,
     csi_of,
     match_limit,
-    origin_of,
-    plugins_of,
     survey_of,
     trained_limit,
 )

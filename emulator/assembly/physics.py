@@ -9,7 +9,7 @@ from emulator.base.timing import Timing
 from emulator.channel.axes import AXES
 from emulator.channel.geometry import LIGHT_MPS, Grid, Sites, linear_arrays, planar_surfaces
 from emulator.channel.statistical.departure_spread import Spreads
-from emulator.channel.statistical.links import LinkType
+from emulator.channel.statistical.link_types import LinkType
 from emulator.channel.statistical.propagation import (
     SPEED_OF_LIGHT_MPS,
     Fluctuation,

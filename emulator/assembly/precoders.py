@@ -16,7 +16,8 @@ from emulator.precoding.stages.regions import EachRegion
 from emulator.precoding.stages.robust import CountingErrors
 from emulator.precoding.stages.surplus import SharingSurplus
 from emulator.precoding.uplink.combining import Combiner
-from emulator.scenario.schema import Scenario, csi_of
+from emulator.scenario.schema import Scenario
+from emulator.scenario.scheme_facts import csi_of
 
 # A stage takes a precoder, and returns one that hands it a smaller or a changed problem.
 Stage = Callable[[Precoder], Precoder]

@@ -31,14 +31,8 @@ from emulator.mobility.locating import Locator
 from emulator.mobility.track import Moment
 from emulator.resolving import positions, spectrum
 from emulator.scenario.fields import watts
-from emulator.scenario.schema import (
-    Scenario,
-    chooses_when,
-    csi_of,
-    match_limit,
-    origin_of,
-    plugins_of,
-)
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.scenario.scheme_facts import chooses_when, csi_of, match_limit
 from emulator.surface.beams import Beams
 from emulator.surface.codebooks import two_states
 from emulator.surface.patterns import Patterns

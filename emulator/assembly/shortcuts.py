@@ -5,7 +5,8 @@ from emulator.assembly import physics, surface_parts
 from emulator.channel.statistical.departure_spread import RAYS
 from emulator.resolving import spectrum
 from emulator.resolving.directions import direction_of
-from emulator.scenario.schema import Scenario, csi_of
+from emulator.scenario.schema import Scenario
+from emulator.scenario.scheme_facts import csi_of
 
 LARGE_SURFACE = 4096  # elements times subcarriers
 WEAK_PATHS = 1e-3  # of a link's power

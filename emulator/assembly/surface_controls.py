@@ -32,15 +32,8 @@ from emulator.control.wide_to_narrow import WideToNarrow
 from emulator.csi.acquisition import Acquisition
 from emulator.medium.ports import port_weights
 from emulator.resolving import spectrum, station_parts
-from emulator.scenario.schema import (
-    Scenario,
-    control_of,
-    csi_of,
-    design_draws,
-    match_limit,
-    origin_of,
-    plugins_of,
-)
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.scenario.scheme_facts import control_of, csi_of, design_draws, match_limit
 from emulator.surface.beams import Beams
 
 

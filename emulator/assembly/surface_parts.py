@@ -20,12 +20,10 @@ from emulator.resolving.directions import direction_of
 from emulator.resolving.inputs import inputs_of
 from emulator.scenario.derived import once
 from emulator.scenario.fields import watts
-from emulator.scenario.schema import (
-    Scenario,
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.scenario.scheme_facts import (
     csi_of,
     match_limit,
-    origin_of,
-    plugins_of,
     sends_patterns,
     solver_sets_surfaces,
     trained_limit,

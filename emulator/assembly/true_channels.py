@@ -19,7 +19,7 @@ from emulator.channel.corrections import Corrected
 from emulator.channel.geometry import Sites, linear_arrays
 from emulator.channel.snapshot import Channels
 from emulator.channel.source import ChannelSource, Deployment, SourceView
-from emulator.channel.statistical.links import LinkType, Propagation
+from emulator.channel.statistical.link_types import LinkType, Propagation
 from emulator.channel.statistical.model import ChannelModel
 from emulator.channel.statistical.propagation import PowerLaw
 from emulator.channel.statistical.thinned_model import ThinnedModel

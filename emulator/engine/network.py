@@ -32,7 +32,7 @@ class Network:
 
     def medium(self, equipment: Equipment) -> Medium | None:
         """The air in the present slot for one scheme's equipment, or None if nobody is in it."""
-        return Medium(self._truth, equipment) if self._truth else None
+        return Medium.of(self._truth, equipment) if self._truth else None
 
     def _stay(self, visit: Visit, slots: range) -> Process:
         yield self._clock.at(slots.start, Phase.ARRIVE)

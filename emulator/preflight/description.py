@@ -24,7 +24,8 @@ from emulator.preflight.schemes import pilot_budget
 from emulator.preflight.schemes.beams import beam_lines
 from emulator.preflight.schemes.hardware import fronthaul_lines
 from emulator.resolving import spectrum
-from emulator.scenario.schema import Scenario, ages, csi_of
+from emulator.scenario.schema import Scenario, ages
+from emulator.scenario.scheme_facts import csi_of
 from emulator.scenario.sweep import Sweep
 
 

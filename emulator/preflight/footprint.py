@@ -20,9 +20,8 @@ from emulator.csi.paper.tracking import TAPS
 from emulator.preflight.network.scenes import tracing_bytes
 from emulator.resolving import spectrum
 from emulator.resolving.directions import direction_of
-from emulator.scenario.schema import (
-    Scenario,
-    ages,
+from emulator.scenario.schema import Scenario, ages
+from emulator.scenario.scheme_facts import (
     control_of,
     csi_of,
     design_draws,

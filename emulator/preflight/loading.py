@@ -33,7 +33,8 @@ from emulator.scenario.fields import AS_WRITTEN
 from emulator.scenario.groups import MOBILITIES
 from emulator.scenario.origin import KeyPath, Origin
 from emulator.scenario.overrides import assign
-from emulator.scenario.schema import Scenario, csi_of, has_real_pilots, origin_of
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import csi_of, has_real_pilots
 from emulator.scenario.schemes import BEAM_SEARCHES, MATCHINGS, SOLVERS, TRAININGS
 from emulator.scenario.surfaces import SURFACES
 from emulator.scenario.sweep import Sweep

@@ -31,13 +31,8 @@ from emulator.resolving import positions
 from emulator.resolving.inputs import inputs_of
 from emulator.scenario.groups import StreetsGroup, WaypointGroup
 from emulator.scenario.links import Link
-from emulator.scenario.schema import (
-    Scenario,
-    match_limit,
-    origin_of,
-    plugins_of,
-    surveyed,
-)
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.scenario.scheme_facts import match_limit, surveyed
 
 ON_TOP_M = 0.1
 MAX_WAYPOINTS = 1_000_000

@@ -10,7 +10,8 @@ from emulator.channel.axes import AXES
 from emulator.scenario.csi import Exact
 from emulator.scenario.defaults import usual_values
 from emulator.scenario.origin import KeyPath, dotted
-from emulator.scenario.schema import Scenario, control_of, csi_of, may_train, origin_of, survey_of
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import control_of, csi_of, may_train, survey_of
 from emulator.scenario.schemes import JOINT_SOLVERS, Scheme
 
 

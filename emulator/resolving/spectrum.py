@@ -19,7 +19,8 @@ from emulator.scenario.fields import linear, watts
 from emulator.scenario.groups import LinearGroup, WaypointGroup
 from emulator.scenario.links import Link
 from emulator.scenario.radio import BLOCK_SUBCARRIERS
-from emulator.scenario.schema import Scenario, csi_of, fineness, trained_limit
+from emulator.scenario.schema import Scenario, fineness
+from emulator.scenario.scheme_facts import csi_of, trained_limit
 
 PORTS = 12
 PILOT_SPACING = 4  # the subcarriers of a block that each orthogonal pilot needs by default

@@ -24,13 +24,11 @@ from emulator.results.intervals import summarise
 from emulator.results.manifest import Manifest, read_manifest
 from emulator.results.metric_names import is_known, known_names
 from emulator.results.run_means import run_values
+from emulator.results.single_runs import chosen_run, manifest_of_run
 from emulator.results.store import RUNS, Memory, PieceWriter, Store, column_names, read_batches
 
 # Where a formula could begin: at a cell's start, or after what another locale splits cells at.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[\s"]*[=+\-@])""")
-
-
-_PLACING = ("base_stations", "ris", "seed", "channel.ray_tracing")  # keys that may move a station
 
 
 def _table(name: str) -> "cached_property[pd.DataFrame]":
@@ -156,42 +154,18 @@ class Results:
         its values of swept keys; the others are the scenario's own, as far as those have run."""
         if (study := self.manifest.study) is None:
             return self
-        keys, runs = ["replication", *study.values], self._read(RUNS)
+        keys, wanted = ["replication", *study.values], {}
         for key, value in (where or {}).items():
             if (key := key if key in keys else self.swept(f".{key}") or key) not in keys:
                 raise InputError(f"{key} is not swept {suggestion(key, keys)}")
-            runs = runs[runs[key] == value]
-        if runs.empty:
-            raise InputError(
-                f"no finished run has {dict(where)}" if where else "no run has finished yet"
-            )
-        for [key, *_], step in zip(study.axes, study.held, strict=True):
-            is_held = runs[key] == study.values[key][step]
-            runs = runs[is_held] if is_held.any() else runs
-        labels, tables, store = runs[keys].to_dict("records")[0], {}, Memory()
-        is_own = reduce(and_, (pc.field(str(key)) == value for key, value in labels.items()))
+            wanted[key] = value
+        labels, tables, store = chosen_run(study, self._read(RUNS), wanted), {}, Memory()
+        is_own = reduce(and_, (pc.field(key) == value for key, value in labels.items()))
         for name in COLUMNS:
             parts = [batch.filter(is_own) for batch in read_batches(self._store, name, None)]
             tables[name] = joined(parts or [self._empty(name)]).drop_columns(keys)
         store.put(0, PieceWriter(keep_empty=True).add(tables).finish())
-        schemes = list(dict.fromkeys(tables["slots"]["scheme"].to_pylist()))
-        own: dict[str, Any] = {
-            "study": None,
-            "complete": True,
-            "slots": len(tables["slots"]) // len(schemes),
-        }
-        own["slot_s"] = labels.get("time.slot_s", self.manifest.slot_s)
-        own["name"] = ", ".join([self.manifest.name, *(f"{k} = {v}" for k, v in labels.items())])
-        moved = [
-            k for k in study.values if k.startswith(_PLACING) and labels[k] != study.values[k][0]
-        ]
-        if moved or labels["replication"]:  # the manifest has the places of the first run alone
-            surfaces = max(
-                len(self.manifest.surfaces_m),
-                1 + max(tables["matches"]["ris"].to_pylist(), default=-1),
-            )
-            own |= {"stations_m": [], "surfaces_m": [[math.nan] * 3] * surfaces}
-        return Results(self.manifest.model_copy(update=own), self.scenario_yaml, store)
+        return Results(manifest_of_run(self.manifest, labels, tables), self.scenario_yaml, store)
 
     def batches(self, table: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
         """A table in order and in pieces, for when it is too large to hold at once."""

@@ -17,7 +17,8 @@ from emulator.preflight.loading import load_scenario, survey
 from emulator.preflight.refusals import check
 from emulator.results.results import Results
 from emulator.rl.observation import BOUND, Observer
-from emulator.scenario.schema import Scenario, match_limit, origin_of
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import match_limit
 from emulator.study.emulation import Emulation, stepped_scheme
 from emulator.study.job import packed, unpacked
 

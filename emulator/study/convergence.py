@@ -15,7 +15,8 @@ from emulator.preflight.refusals import check
 from emulator.resolving import spectrum
 from emulator.results.arrow import Tables
 from emulator.results.log import Log
-from emulator.scenario.schema import Scenario, ages, control_of, origin_of
+from emulator.scenario.schema import Scenario, ages, origin_of
+from emulator.scenario.scheme_facts import control_of
 from emulator.scenario.sweep import Sweep
 from emulator.scenario.validation import validate
 from emulator.scenario.writing import as_written

@@ -158,6 +158,13 @@ class Surface:
         """What the surface's own noise leaves of an `snr`, given the SNR at its elements."""
         return snr
 
+    def load(
+        self, reflection: ComplexArray, incident: ComplexArray, w: ComplexArray
+    ) -> tuple[FloatArray, FloatArray]:
+        """The signal and the noise [r] that each surface would send under `w`, as shares of its
+        budget."""
+        return np.zeros(len(reflection)), np.zeros(len(reflection))
+
     def overload(
         self, reflection: ComplexArray, incident: ComplexArray, w: ComplexArray, used: BoolArray
     ) -> str | None:

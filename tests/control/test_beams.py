@@ -172,7 +172,7 @@ def test_a_report_is_the_received_power_with_its_noise_in_whole_decibels(both):
     others, w, medium = np.ones((2, 9), complex), np.array([[1, 1j]]), medium_of(channels)
     sweeps = [BeamSweep(1, commands, [2], w, medium.now.visits)]
     sweeps += [BeamSweep(0, commands[::-1], [0], w, medium.now.visits[:1])] * both
-    reported = medium.powers(SweepStep(sweeps, others, 0, ofdm), np.random.default_rng(0))[0]
+    reported = medium.sweeps.powers(SweepStep(sweeps, others, 0, ofdm), np.random.default_rng(0))[0]
     for beam, other, own in zip(commands, commands[::-1], reported, strict=True):
         heard = channels.effective(np.array([other if both else others[0], beam]))[2] @ w[0]
         power_w = (np.abs(heard) ** 2 + 1 / 12).mean(axis=2).sum(axis=1)

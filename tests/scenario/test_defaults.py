@@ -13,7 +13,7 @@ from emulator.base.yaml_text import to_yaml
 from emulator.cli import execute
 from emulator.preflight.loading import resolved_yaml
 from emulator.preflight.refusals import check
-from emulator.scenario.schema import csi_of
+from emulator.scenario.scheme_facts import csi_of
 from emulator.scenario.sweep import Sweep
 from tests.support import assert_same_tables, small
 

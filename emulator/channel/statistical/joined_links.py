@@ -12,7 +12,9 @@ from emulator.base.arrays import BoolArray, ComplexArray, FloatArray
 from emulator.base.randomness import Streams
 from emulator.channel.geometry import Sites
 from emulator.channel.statistical.doppler import MANY_SITES
-from emulator.channel.statistical.links import LinkType, MastField, PlainLink, Propagation
+from emulator.channel.statistical.link_types import LinkType, Propagation
+from emulator.channel.statistical.links import PlainLink
+from emulator.channel.statistical.mast_fields import MastField
 from emulator.channel.statistical.propagation import Tr38901
 from emulator.channel.statistical.thinning import Nearest
 from emulator.mobility.track import Positions

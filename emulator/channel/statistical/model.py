@@ -17,7 +17,8 @@ from emulator.channel.snapshot import Channels, trusted
 from emulator.channel.source import ChannelSource
 from emulator.channel.statistical.clusters.link import ClusterLink, has_clusters
 from emulator.channel.statistical.joined_links import EitherLink, InOrOut, Link, StackedLinks
-from emulator.channel.statistical.links import LinkType, PlainLink, Propagation
+from emulator.channel.statistical.link_types import LinkType, Propagation
+from emulator.channel.statistical.links import PlainLink
 from emulator.mobility.track import TIME_TOLERANCE_S, Positions
 
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from emulator.planning.search.trials import Trial, value
-from emulator.scenario.schema import Scenario, solver_sets_surfaces
+from emulator.scenario.schema import Scenario
+from emulator.scenario.scheme_facts import solver_sets_surfaces
 
 WHAT = {"mean": "the network's throughput", "p5": "the 5th percentile of users' throughputs"}
 WHAT["coverage"] = WHAT["mean"]

@@ -29,7 +29,8 @@ from emulator.planning.coverage.best_beams import BestBeams
 from emulator.planning.variants import edited, undisturbed
 from emulator.results.arrow import Tables, joined
 from emulator.results.log import Log
-from emulator.scenario.schema import DRAWS, Scenario, as_met_by, csi_of
+from emulator.scenario.schema import Scenario, as_met_by
+from emulator.scenario.scheme_facts import DRAWS, csi_of
 
 NEARBY_WAVELENGTHS = 2.0  # within which a place's channels stand for its distribution
 _AIMS = {"goal", "min_rate", "bound", "fusion", "max_streams", "weights"}

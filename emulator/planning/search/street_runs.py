@@ -24,7 +24,8 @@ from emulator.resolving import spectrum
 from emulator.resolving.inputs import inputs_of, scene_of
 from emulator.results.arrow import Tables, joined
 from emulator.results.log import Log
-from emulator.scenario.schema import Scenario, csi_of
+from emulator.scenario.schema import Scenario
+from emulator.scenario.scheme_facts import csi_of
 from emulator.study.local import Map
 
 if TYPE_CHECKING:  # it needs the extra

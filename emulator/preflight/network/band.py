@@ -10,7 +10,8 @@ from emulator.channel.axes import AXES
 from emulator.channel.radio.band import USEFUL
 from emulator.channel.radio.duplex import MOST_RESOURCE_BLOCKS, resource_blocks
 from emulator.resolving import spectrum
-from emulator.scenario.schema import Scenario, csi_key, csi_of, origin_of
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import csi_key, csi_of
 
 MAX_BLOCKS = 4096
 NR_PORTS = 48  # twelve cyclic shifts on each of four combs of the sounding reference signal

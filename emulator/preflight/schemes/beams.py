@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from emulator.assembly import forecasts, physics, schedulers
 from emulator.assembly.population import Population
 from emulator.resolving import spectrum
-from emulator.scenario.schema import Scenario, control_of, csi_key, csi_of, match_limit, origin_of
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import control_of, csi_key, csi_of, match_limit
 
 COSTLY_SEARCH = 0.25  # of the downlink
 

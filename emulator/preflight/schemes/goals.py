@@ -6,7 +6,8 @@ from emulator.assembly import physics
 from emulator.assembly.surface_parts import hardware
 from emulator.mobility.track import Track
 from emulator.precoding.problem import refusal_of
-from emulator.scenario.schema import Scenario, control_of, origin_of, plugins_of
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.scenario.scheme_facts import control_of
 from emulator.surface.protocol import Use
 
 FEWEST_FADES = 50  # with which a user's bound has a standard error of about 0.3 bit/s/Hz

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from emulator.assembly import flawed_parts, scenery, surface_parts
 from emulator.resolving import spectrum
-from emulator.scenario.schema import Scenario, csi_key, csi_of, origin_of, trained_limit
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import csi_key, csi_of, trained_limit
 
 Refusal = tuple[list[str], str]
 

@@ -1,6 +1,7 @@
 """The keys of large networks, in combinations that have no meaning."""
 
-from emulator.scenario.schema import Scenario, csi_key, csi_of, origin_of
+from emulator.scenario.schema import Scenario, origin_of
+from emulator.scenario.scheme_facts import csi_key, csi_of
 
 
 def check_network(scenario: Scenario) -> None:

@@ -21,8 +21,8 @@ from emulator.channel.statistical.propagation import Tr38901
 from emulator.mobility.track import Positions
 from emulator.resolving import positions, spectrum
 from emulator.scenario.fields import linear
-from emulator.scenario.schema import (
-    Scenario,
+from emulator.scenario.schema import Scenario
+from emulator.scenario.scheme_facts import (
     chooses_when,
     csi_of,
     has_real_pilots,

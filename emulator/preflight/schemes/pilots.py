@@ -9,14 +9,12 @@ from emulator.preflight.schemes.beams import check_control
 from emulator.preflight.unused_keys import Rule, unread
 from emulator.resolving import spectrum
 from emulator.scenario.csi import Exact
-from emulator.scenario.schema import (
-    Scenario,
+from emulator.scenario.schema import Scenario, origin_of, plugins_of
+from emulator.scenario.scheme_facts import (
     chooses_when,
     csi_key,
     csi_of,
     may_train,
-    origin_of,
-    plugins_of,
     survey_of,
     trained_limit,
 )

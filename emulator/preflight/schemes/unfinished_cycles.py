@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 from emulator.assembly import forecasts
 from emulator.assembly.population import Population
-from emulator.scenario.schema import Scenario, trained_limit
+from emulator.scenario.schema import Scenario
+from emulator.scenario.scheme_facts import trained_limit
 
 
 def _cycle(scenario: Scenario, name: str, population: Population) -> tuple[int, str]:

@@ -122,6 +122,14 @@ class ActiveSurface(Surface):
     def passed_on(self, snr: FloatArray, at_input: FloatArray) -> FloatArray:
         return snr * at_input / (snr + at_input + 1e-300)
 
+    def load(
+        self, reflection: ComplexArray, incident: ComplexArray, w: ComplexArray
+    ) -> tuple[FloatArray, FloatArray]:
+        idle_w = np.full(reflection.shape, incident.shape[2] * self.noise_w)
+        signal_w = np.maximum(self.intake_w(incident, w) - idle_w, 0)
+        signal, noise = (self.output_w(reflection, part) for part in (signal_w, idle_w))
+        return signal / self.power_w, noise / self.power_w
+
     def overload(
         self, reflection: ComplexArray, incident: ComplexArray, w: ComplexArray, used: BoolArray
     ) -> str | None:

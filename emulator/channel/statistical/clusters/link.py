@@ -27,7 +27,9 @@ from emulator.channel.statistical.clusters.rays import (
 )
 from emulator.channel.statistical.clusters.waves import Waves, with_antennas
 from emulator.channel.statistical.joined_links import Link, Sight
-from emulator.channel.statistical.links import LinkType, PlainLink, Propagation, places_in_fields
+from emulator.channel.statistical.link_types import LinkType, Propagation
+from emulator.channel.statistical.links import PlainLink
+from emulator.channel.statistical.mast_fields import places_in_fields
 from emulator.channel.statistical.propagation import SPEED_OF_LIGHT_MPS, Tr38901
 from emulator.mobility.track import Positions
 
@@ -150,7 +152,7 @@ class ClusterLink(Link):
         for number, state in enumerate(self._states):
             if not len(own := np.flatnonzero(states[spots] == number)):
                 continue
-            shadowing = state.straight.shadowing(places_in_fields(at))[spots[own], 0]
+            shadowing = state.straight.gain.shadowing(places_in_fields(at))[spots[own], 0]
             where = towards_m[own], at.position_m[0, 2], places_m[own], firsts_m[own]
             found = state.scatterers.rays(Ends(self._masts[spots[own]], *where, shadowing))
             for name in Rays._fields[:-1]:
@@ -232,7 +234,7 @@ class ClusterLink(Link):
                 offsets, amplitudes[states, sites, rows] * weights, offsets_hz
             )
             steady[:, rows] += np.outer(rays.steady_share, np.square(weights))
-        channel *= np.asarray(straight.delays(rx), np.complex64)
+        channel *= np.asarray(straight.steady.delays(rx), np.complex64)
         if steady.any():
             shares = np.sqrt(steady).astype(np.float32)[..., None, None, None]
             channel += straight.line_of_sight(rx, np.complex64) * shares
