@@ -90,10 +90,11 @@ def test_a_notebook_makes_its_own_data_when_it_is_given_none(path):
 
 
 @pytest.mark.slow
-def test_a_written_notebook_draws_in_jupyter(cli, folders, monkeypatch):
+@each_notebook
+def test_a_written_notebook_draws_in_jupyter(path, cli, folders, monkeypatch):
     monkeypatch.setenv("RIS_RESULTS", str(folders / "run"))
     assert cli("example", "notebooks")[0] == 0
-    notebook = nbformat.read("notebooks/5_frames.ipynb", 4)
+    notebook = nbformat.read(f"notebooks/{path.name}", 4)
     NotebookClient(notebook, timeout=300, resources={"metadata": {"path": "notebooks"}}).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]
     assert any("image/png" in output.get("data", {}) for output in outputs)

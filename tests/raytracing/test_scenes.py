@@ -193,6 +193,12 @@ def test_a_scene_with_too_many_triangles_is_refused_unread(scene, tmp_path, monk
         small(scene(CONCRETE + GROUND.replace("ground.obj", "big.ply").replace('"obj"', '"ply"')))
 
 
+def test_a_scene_that_does_not_fit_in_memory_is_refused_before_it_is_traced(scene, monkeypatch):
+    monkeypatch.setattr("emulator.preflight.network.scenes.memory_bytes", lambda: 4e8)
+    with pytest.raises(InputError, match=r"needs about 0\.56 GB of memory to trace.* 0\.40 GB"):
+        small(scene(CONCRETE + ground()))
+
+
 def test_users_stand_on_a_slope_and_not_on_a_roof(scene, tmp_path):
     slope = sheet([0, 0, 0], [100, 0, 10], [0, 100, 0])
     house = sheet([60, 0, 15], [5, 0, 0], [0, 5, 0]) + sheet([55, 0, 10], [0, 5, 0], [0, 0, 5])
