@@ -30,7 +30,7 @@ kills: .venv/dev.stamp
 	$(BIN)/python -m tests.study.kills
 
 laws: .venv/dev.stamp
-	LAWS_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest -q -n auto tests/laws/test_laws.py
+	LAWS_EXAMPLES=$(EXAMPLES) $(BIN)/python -m pytest -q $(PARALLEL) tests/laws/test_*laws.py
 
 raytracing: .venv/dev.stamp
 	$(BIN)/python -m pip install -q -e ".[raytracing]"

@@ -5,9 +5,14 @@ from copy import deepcopy
 
 from hypothesis import HealthCheck, Phase, assume, seed, settings
 from hypothesis import strategies as st
+from hypothesis.internal.conjecture import providers
 
 from emulator import InputError, load_scenario
 from tests.support import ROOT
+
+# Hypothesis also draws the numbers that it finds in the imported source. The examples would then
+# change with any edit, and with the tests that a process has run before.
+providers._get_local_constants = providers.Constants
 
 EXAMPLES = int(os.environ.get("LAWS_EXAMPLES", 25))  # for each law
 TRACE = str(ROOT / "tests" / "laws" / "visitors.csv")
