@@ -115,9 +115,8 @@ class Forecast:
             most = max(first.symbols.most, self.burdens.later.symbols.most) * bool(
                 outlook.max_trained
             )
-            most += (
-                sum(outlook.further_soundings[1:]) * (apart + self.switch) + apart - sounding.most
-            )
+            most += sum(outlook.further_soundings[1:]) * (apart + self.switch)
+            most += max(apart - sounding.most, 0)
         most += sounding.most if outlook.is_steady else max(sounding.most, apart)
         most += outlook.further_soundings[0] * (max(apart, sounding.most) + self.switch)
         least += min(sounding.least, apart)

@@ -82,3 +82,8 @@ def test_a_warning_of_a_study_names_the_points_at_which_it_holds():
         "at ris.elements = 1000)",
         "at ris.elements = 2000)",
     ]
+
+
+def test_the_forecast_holds_where_a_scheme_may_rematch_and_has_more_sequences_than_users():
+    csi = {"estimator": "ls", "sequences": 8, "gains": "known"}
+    assert_holds(small({"csi": csi, "schemes.main": {"ris": "absent", "rematch_drop": 0.3}}))
