@@ -49,7 +49,7 @@ def element_errors(scenario: Scenario, name: str, streams: Streams) -> PhaseErro
 
 def unfollowed(scenario: Scenario, name: str, joins_errors: bool) -> Unfollowed | None:
     """The controller knows the flaws' variances, and none of their draws."""
-    uses = joins_errors, scenario.schemes[name].layers == "auto"
+    uses = joins_errors, scenario.schemes[name].layers == "auto", scenario.radio.link == "mcs"
     if not any(uses):
         return None
     flaws, frame = radio_flaws(scenario, name, Streams(0)), scenario.time.slots_per_frame

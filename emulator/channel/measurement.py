@@ -38,6 +38,8 @@ class Measurement:
     # [b, k]: the variance of what no precoder can follow, such as the change across a block.
     unfollowed: FloatArray | None = None
     counts_leaks: bool = False  # `error_variance` includes that
+    # [b, k]: the variance through which a forecast of the rates lets other streams leak.
+    foreseen_leaks: FloatArray | None = None
 
     @classmethod
     def exact(cls, channels: Channels, pairs: BoolArray | None = None) -> "Measurement":

@@ -13,17 +13,16 @@ from emulator.mobility.track import Visit
 
 @dataclass
 class Unfollowed:
-    """It is the channel's change across a block and until the data, the
-    radios' distortion, and the sites' drift in phase. With one stream, none of those can leak."""
+    """The channel's change across a block and until the data, the radios' distortion, and the
+    sites' drift in phase. With one stream, none of those can leak."""
 
     distortion: float  # of both ends, as a share of the signal
     phase_variance: float  # of each site
     masts: IntArray  # [b]
     slots_per_frame: int
-    joins_errors: (
-        bool  # of soundings, so that precoders count it; else only the choice of layers does
-    )
+    joins_errors: bool  # of soundings, so that precoders count it
     chooses_layers: bool
+    guides_coding: bool  # where a link must guess its rate
 
     def __post_init__(self) -> None:
         self._coherence: tuple[tuple[int, list[Visit]], FloatArray] | None = None
@@ -46,7 +45,12 @@ class Unfollowed:
         is_other = self.masts[:, None] != self.masts[gains.argmax(axis=0)]
         kept = self._across_blocks(air, reflection) * np.exp(-2 * self.phase_variance * is_other)
         added = gains * (1 - kept * (1 - stale_share) + self.distortion)
-        if is_alone or not self.joins_errors or measured.kind is not Kind.SOUNDING:
-            return replace(measured, unfollowed=added)
-        errors = measured.error_variance + added
-        return replace(measured, error_variance=errors, unfollowed=added, counts_leaks=True)
+        measured = replace(measured, unfollowed=added)
+        if is_alone:
+            return measured
+        if self.joins_errors and measured.kind is Kind.SOUNDING:
+            errors = measured.error_variance + added
+            return replace(
+                measured, error_variance=errors, counts_leaks=True, foreseen_leaks=errors
+            )
+        return replace(measured, foreseen_leaks=added) if self.guides_coding else measured

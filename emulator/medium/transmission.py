@@ -44,7 +44,7 @@ class Known(NamedTuple):
             found.reflection,
             measured.serving,
             *senders,
-            measured.error_variance if measured.counts_leaks else None,
+            measured.foreseen_leaks,
         )
 
 

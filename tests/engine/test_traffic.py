@@ -181,6 +181,16 @@ def test_the_outer_loop_holds_a_tenth_of_block_errors_and_never_beats_shannon(di
     assert not ideal.block_error_rate.any()
 
 
+def test_exact_channels_stay_the_ceiling_where_a_link_must_guess_its_rate():
+    """At a high SNR, the other user's stream leaks through the change across a block, which the
+    coding must allow for."""
+    keys = {"radio": {"bandwidth_hz": 4e6, "link": "mcs"}, "time.duration_s": 0.03, "ris": None}
+    keys |= {"base_stations.max_power_dbm": 30, "users.antennas": 1}
+    schemes = {name: {"csi": {"estimator": name}} for name in ("exact", "ls")}
+    users = run_small(keys | {"schemes": schemes}).users.groupby("scheme")
+    assert users.net_rate.mean()["exact"] >= 0.95 * users.net_rate.mean()["ls"]
+
+
 @pytest.mark.parametrize(
     ("traffic", "cause"),
     [
