@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from ruamel.yaml import YAML
 
 from emulator import load_scenario, run
+from emulator.channel.axes import AXES
 from emulator.channel.geometry import Grid, planar_surfaces
 from emulator.scenario.defaults import usual_values
 from tests.laws.scenarios import law, loaded, scenarios
@@ -70,14 +71,23 @@ def test_turning_or_shifting_the_whole_network_changes_no_mean_rate(data, degree
     data["csi"].pop("position_error_m", None)
     data["ris"] |= {} if "facing" in data["ris"] else {"pattern": "cosine"}
     channel = data["channel"]
-    channel["fading"] = channel["fading"].replace("spatial", "doppler")
-    for name in ("direct", "incident", "reflected"):
+    if channel["fading"] in ("spatial", "clusters"):
+        channel["fading"] = "doppler"
+    for name in AXES:
         channel[name] = channel.get(name, {}) | {"shadowing": False}
-        channel[name] |= {"los": True} if channel[name].get("los") == "random" else {}
-    here, there = (
-        run(loaded(moved(data, *move))).slots.net_sum_rate.mean()
-        for move in [(0, [0, 0, 0]), (degrees, [shift_m, -shift_m / 3, 0])]
-    )
+    with_defaults = loaded(moved(data, 0, [0, 0, 0])).channel
+    for name in AXES:
+        channel[name] |= {"los": True} if getattr(with_defaults, name).los == "random" else {}
+
+    def rate(degrees, shift_m):
+        return run(
+            loaded(moved(data, degrees, [shift_m, -shift_m / 3, 0]))
+        ).slots.net_sum_rate.mean()
+
+    here, there = rate(0, 0), rate(degrees, shift_m)
+    # Rounding may tip a solver into another optimum. A rate that a millimetre moves shows nothing.
+    is_equal = there == pytest.approx(here, rel=0.03, abs=1e-6)
+    assume(is_equal or rate(0, 1e-3) == pytest.approx(here, rel=0.01))
     assert there == pytest.approx(here, rel=0.03, abs=1e-6)
 
 

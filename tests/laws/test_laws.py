@@ -153,9 +153,11 @@ def test_exact_loses_to_no_estimator(data):
         "schemes.main.control": "elements",
         "schemes.main.serving": None,
         "schemes.main.cooperation": "joint",
-        "schemes.main.max_streams": None,
         "schemes.main.surface_every": 1,
     }
+    # A precoder can switch streams off itself. In an uplink all send who have their turn.
+    if data["schemes"]["main"].get("direction") != "uplink":
+        exact["schemes.main.max_streams"] = None
     ceiling, other = (slots_of(data, keys | CAREFUL).net_sum_rate.mean() for keys in (exact, {}))
     assert ceiling >= 0.95 * other - FAINT
 
