@@ -8,7 +8,7 @@ from emulator.base.randomness import complex_normal
 from emulator.precoding.uplink.power_control import Interference, controlled
 from tests.precoding import cone_programs
 from tests.precoding.cone_programs import uneven
-from tests.support import random_channels, rates_by_determinant
+from tests.support import random_channels, rates_by_determinant, run_small
 
 pytestmark = pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 
@@ -129,3 +129,20 @@ def test_an_uplinks_powers_meet_the_perron_root_and_the_linear_system():
 def test_a_goal_that_cannot_be_is_refused(keys, cause):
     with pytest.raises(InputError, match=cause):
         precode(random_channels(0), 1.0, 1.0, **keys)
+
+
+@pytest.mark.parametrize(
+    "goal", [{"goal": "max_min"}, {"min_rate": 0.5}, {"goal": "least_power", "min_rate": 0.5}]
+)
+def test_a_user_whom_zero_forcing_leaves_out_does_not_silence_the_others(goal):
+    places_m = [[12, 0, 1.5], [37, 0, 1.5], [20, -9, 1.5]]
+    keys = {
+        "base_stations.positions_m": [[0, -50, 3]],  # two antennas for three users
+        "users": {"antennas": 1, "groups": [{"mobility": "static", "positions_m": places_m}]},
+        "csi": {"estimator": "exact"},
+        "schemes.main": {"solver": "zf"} | goal,
+    }
+    results = run_small(keys | {"radio.subcarriers": 1, "time.duration_s": 0.01})
+    left_out, *served = sorted(results.users.rate)
+    assert left_out == 0 and min(served) >= 0.5
+    assert results.slots.outage.item() == pytest.approx(1 / 3)

@@ -100,9 +100,10 @@ class _Point(NamedTuple):
 
 
 class _Search:
-    """One problem, for the users who have a weight and whom the stations can reach."""
+    """One problem, for the users who have a weight and whom the stations can reach. A baseline
+    reaches only those who have a beam under the `first` setting of the surfaces."""
 
-    def __init__(self, problem: Problem, precoder: "GoalPrecoder") -> None:
+    def __init__(self, problem: Problem, precoder: "GoalPrecoder", first: ComplexArray) -> None:
         self.problem, self._precoder, self.iterations = problem, precoder, 0
         (B, _, _, M), known = problem.channels.w_shape, problem.channels
         self._scale = np.sqrt(problem.max_power_w / problem.noise_w).repeat(M)
@@ -112,22 +113,28 @@ class _Search:
             reached |= known.incident.any(axis=(2, 3, 4)) @ onward
         serving = serves(problem)
         self.served = (reached & serving).any(axis=0) & (problem.weights > 0)
+        if (beams := self._fixed_beams(first)) is not None:
+            self.served &= beams.any(axis=(0, 1))
         self._allowed, self._stations = serving.repeat(M, axis=0), B
         floors = 0 * problem.weights if problem.min_rate is None else problem.min_rate
         self.floors = floors * self.served * math.log(2) * ABOVE
         self.is_hopeless = bool((floors * ~self.served * problem.weights).any())
 
+    def _fixed_beams(self, reflection: ComplexArray) -> ComplexArray | None:
+        """The baseline's beams [p, t, k] under a setting of the surfaces; None without one."""
+        if self._precoder.fixed_beams is None:
+            return None
+        found = self._precoder.fixed_beams(with_surfaces_at(self.problem, reflection))
+        assert isinstance(found, Precoding)
+        return Scaled(self.problem).stacked(found.w)
+
     def _links(self, h: ComplexArray, x: ComplexArray, reflection: ComplexArray) -> Links:
-        problem, errors, beams = self.problem, None, None
+        problem, errors = self.problem, None
         rows = (h[:, :, 0] if h.shape[2] == 1 else np.einsum("pku,pkut->pkt", x, h)) * self._scale
         check_precision(float(np.abs(rows).max()) ** 2)
         if self._precoder.counts_errors and problem.error_variance is not None:
             errors = problem.error_variance.T * (problem.max_power_w / problem.noise_w)
-        if self._precoder.fixed_beams:
-            found = self._precoder.fixed_beams(with_surfaces_at(problem, reflection))
-            assert isinstance(found, Precoding)
-            beams = Scaled(problem).stacked(found.w)
-        return Links(rows, self._stations, self._allowed, errors, beams)
+        return Links(rows, self._stations, self._allowed, errors, self._fixed_beams(reflection))
 
     def _of_served(self, links: Links) -> Links:
         if self.served.all():
@@ -240,7 +247,8 @@ class GoalPrecoder:
                     surfaces_in_use(problem.pairs), strongest_setting(problem), problem.reflection
                 )
             ]
-        search, (B, P, K, M) = _Search(problem, self), problem.channels.w_shape
+        first = settings[0] if settings else problem.reflection
+        search, (B, P, K, M) = _Search(problem, self, first), problem.channels.w_shape
         W, kept, reflection, converged = (
             np.zeros((P, B * M, K), complex),
             True,
