@@ -142,6 +142,7 @@ class Acquisition:
                 error_variance=variance,
                 heard=None,
                 unfollowed=None,
+                foreseen_leaks=None,
             )
             return self.completed(now)
         wanted = matched if self._demand is None else matched & self._demand.had_data[:, None]
