@@ -11,8 +11,10 @@ from pydantic import BaseModel
 import emulator
 from emulator import report, rl
 from emulator.scenario import (
+    alternatives,
     base_stations,
     csi,
+    events,
     groups,
     links,
     radio,
@@ -29,6 +31,7 @@ API = PAGE.with_name("api.md")
 INTERNAL = {
     "allows",
     "allowed",
+    "budget_shares",
     "evenly",
     "during",
     "milestones",
@@ -64,14 +67,14 @@ SECTIONS: dict[str, type[BaseModel]] = {
     "The constants of one of its `materials`": links.MaterialConstants,
     "`csi`": csi.Csi,
     "`energy`": schema.Energy,
-    "An entry of `events`": schema.Event,
+    "An entry of `events`": events.Event,
     "An entry of `schemes`": Scheme,
     "Its `surface`": surfaces.SurfaceModel,
     "Its `impairments`": Impairments,
-    "`alternatives`": schema.Alternatives,
-    "Its `repeater`": schema.Repeater,
-    "Its `small_cell`": schema.SmallCell,
-    "Its `reflector`": schema.Reflector,
+    "`alternatives`": alternatives.Alternatives,
+    "Its `repeater`": alternatives.Repeater,
+    "Its `small_cell`": alternatives.SmallCell,
+    "Its `reflector`": alternatives.Reflector,
     "`figure`": schema.Figure,
 }
 DEPENDENT = {  # the keys whose plain default gives way to one that follows the scenario

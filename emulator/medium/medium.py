@@ -126,7 +126,7 @@ class Medium:
         """The signal and the noise [r] that each active surface would send under `w`, as shares of
         its budget."""
         setting = self._hardware.realised(commanded)
-        return self._surface.load(setting, self._slot.channels().incident, w)
+        return self._surface.budget_shares(setting, self._slot.channels().incident, w)
 
     # What phones measure
 

@@ -158,7 +158,7 @@ class Surface:
         """What the surface's own noise leaves of an `snr`, given the SNR at its elements."""
         return snr
 
-    def load(
+    def budget_shares(
         self, reflection: ComplexArray, incident: ComplexArray, w: ComplexArray
     ) -> tuple[FloatArray, FloatArray]:
         """The signal and the noise [r] that each surface would send under `w`, as shares of its

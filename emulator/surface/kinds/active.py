@@ -122,7 +122,7 @@ class ActiveSurface(Surface):
     def passed_on(self, snr: FloatArray, at_input: FloatArray) -> FloatArray:
         return snr * at_input / (snr + at_input + 1e-300)
 
-    def load(
+    def budget_shares(
         self, reflection: ComplexArray, incident: ComplexArray, w: ComplexArray
     ) -> tuple[FloatArray, FloatArray]:
         idle_w = np.full(reflection.shape, incident.shape[2] * self.noise_w)
