@@ -182,7 +182,11 @@ def adaptation(scenario: Scenario, name: str, streams: Streams) -> LinkAdaptatio
     if scenario.radio.link != "mcs":
         return None
     blocks = spectrum.data_symbols(scenario, name) / NR_SLOT_SYMBOLS
-    return LinkAdaptation(spectrum.link_rate(scenario, name).factor, blocks, streams)
+    flaws = flawed_parts.radio_flaws(scenario, name, Streams(0))  # without the run's draws
+    # A cell on its own knows neither its neighbours' signals nor their distortion.
+    is_foreseen = flaws and flaws.distorts and scenario.schemes[name].cooperation == "joint"
+    factor = spectrum.link_rate(scenario, name).factor
+    return LinkAdaptation(factor, blocks, streams, flaws if is_foreseen else None)
 
 
 def phones(scenario: Scenario, name: str) -> Phones:

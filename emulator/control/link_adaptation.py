@@ -9,6 +9,8 @@ from emulator.base.arrays import FloatArray, realigned
 from emulator.base.randomness import Streams
 from emulator.channel.radio import mcs
 from emulator.channel.radio.mcs import Blocks, Decoded
+from emulator.medium.flaws import RadioFlaws
+from emulator.medium.transmission import Forecast, Transmission
 from emulator.mobility.track import Moment, Visit
 
 WORTH_A_SUBCARRIER = math.log2(1.1)  # the estimated rate at an SINR of −10 dB
@@ -26,11 +28,22 @@ class LinkAdaptation:
     factor: float  # from a sum over subcarriers to bit/s/Hz
     blocks_in_a_slot: float
     streams: Streams
+    flaws: RadioFlaws | None = None  # as the data sheets give them, if the radios distort
 
     def __post_init__(self) -> None:
         self._visits: list[Visit] = []
         self._state = np.zeros((0, 3))  # each user's reports so far, and its two margins
         self._promised_db = self._chosen = np.zeros(0)
+
+    def promised(self, sent: Transmission, forecast: Forecast) -> FloatArray:
+        """The forecast's Shannon rates [p, k], but no more than the radios' distortion would leave
+        on the estimated channel."""
+        if self.flaws is None:
+            return forecast.rates
+        direction, channel = sent.direction, forecast.channel
+        distortion = direction.distortion(sent, channel, self.flaws)
+        streams = direction.beams(sent).streams(channel)
+        return np.minimum(forecast.rates, direction.rates(sent, streams, distortion))
 
     def choose(self, now: Moment, promised: FloatArray) -> Blocks:
         """The coding for streams whose Shannon rates [p, k] the estimate promises."""

@@ -116,7 +116,8 @@ class Decider:
             solved = self.gains.settle(air, frame, solved)
         sent, forecast = controller.transmit(solved, air.medium.stations_down)
         if self.adaptation:
-            sent = replace(sent, blocks=self.adaptation.choose(air.now, forecast.rates))
+            promised = self.adaptation.promised(sent, forecast)
+            sent = replace(sent, blocks=self.adaptation.choose(air.now, promised))
         return Decision(
             sent,
             forecast,

@@ -191,6 +191,17 @@ def test_exact_channels_stay_the_ceiling_where_a_link_must_guess_its_rate():
     assert users.net_rate.mean()["exact"] >= 0.95 * users.net_rate.mean()["ls"]
 
 
+@pytest.mark.parametrize("direction", ["downlink", "uplink"])
+def test_the_first_blocks_allow_for_the_radios_distortion(direction):
+    """An EVM of 20 % holds the SINR at 14 dB, however far the signal is above the noise."""
+    scheme = {"direction": direction, "impairments": {"user_evm": 0.2}}
+    keys = {"radio": {"bandwidth_hz": 4e6, "link": "mcs"}, "time.duration_s": 0.01, "ris": None}
+    keys |= {"users.antennas": 1, "users.groups.0.positions_m": [[12, 0, 1.5]]}
+    keys |= {"base_stations.max_power_dbm": 40, "csi": {"estimator": "exact"}}
+    users = run_small(keys | {"channel.delay_spread_s": 0, "schemes.main": scheme}).users
+    assert users.block_error_rate.item() <= 0.2 and 2 < users.rate.item() < np.log2(1 + 25)
+
+
 @pytest.mark.parametrize(
     ("traffic", "cause"),
     [
