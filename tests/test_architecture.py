@@ -98,12 +98,11 @@ def names_in(module):
 @pytest.mark.parametrize("package", ["airtime", "csi", "control", "matching", "engine"])
 def test_only_the_medium_holds_true_channels(package):
     for module in (name for name in MODULES if name.split(".")[1] == package):
-        assert not names_in(module) & {
-            "ChannelSource",
-            "MetSlot",
-            "for_the_record",
-            "data_samples",
-        }, module
+        holders = {"ChannelSource", "MetSlot", "for_the_record", "data_samples"}
+        assert not names_in(module) & holders, module
+        # The medium and its parts keep the true channels in `_slot`.
+        reached = (own for own in nodes_of(module) if getattr(own, "attr", None) == "_slot")
+        assert all(ast.unparse(own.value) == "self" for own in reached), module
         if module != "emulator.engine.network":  # which makes each slot's medium
             assert not names_in(module) & {"TrueSlot", "World", "_truth" * (package != "matching")}
 
